@@ -1,0 +1,60 @@
+"""Options that several commands share."""
+
+import argparse
+import math
+import typing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rtcvr.protocol import Protocol, load_protocol, preset_names
+from rtcvr.protocol.fit import MethodName
+
+if TYPE_CHECKING:
+    from rtcvr.imaging.grid import Masks
+
+
+def add_protocol(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--protocol",
+        metavar="P",
+        help=f"a TOML file, or a preset: {', '.join(preset_names())} (default: infer the task from the data)",
+    )
+
+
+def add_analysis(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("analysis")
+    group.add_argument(
+        "--mask", type=Path, metavar="NIFTI", help="brain mask on the BOLD grid (default: automatic)"
+    )
+    group.add_argument("--gm-mask", type=Path, metavar="NIFTI", help="grey-matter mask (default: a stand-in)")
+    group.add_argument("--no-motion-correction", action="store_true", help="take the volumes as they are")
+    methods = typing.get_args(MethodName)
+    group.add_argument(
+        "--method",
+        action="append",
+        choices=methods,
+        metavar="NAME",
+        help=f"repeatable: {', '.join(methods)} (default: the protocol's, else lagged and bel)",
+    )
+
+
+def positive(text: str) -> float:
+    if not 0 < (value := float(text)) < math.inf:
+        raise argparse.ArgumentTypeError(f"{text} is not above zero")
+    return value
+
+
+def chosen_protocol(arguments: argparse.Namespace) -> Protocol:
+    """The protocol with the flags applied."""
+    protocol = load_protocol(arguments.protocol) if arguments.protocol else Protocol()
+    if getattr(arguments, "method", None):
+        protocol = protocol.changed(fit={"methods": arguments.method})
+    if getattr(arguments, "no_motion_correction", False):
+        protocol = protocol.changed(imaging={"motion_correction": False})
+    return protocol
+
+
+def chosen_masks(arguments: argparse.Namespace) -> "Masks":
+    from rtcvr.session.images import load_masks
+
+    return load_masks(arguments.mask, arguments.gm_mask)

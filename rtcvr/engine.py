@@ -1,0 +1,216 @@
+"""One run: events in, snapshots out. No clock, thread or I/O of its own.
+
+Event times count from the start of the first stored volume. Each stream comes in order; how streams
+interleave and how samples are chunked changes no result. A stream counts from its first event, so announce
+physio (``Samples`` with no rows) if volumes may come before it.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rtcvr.errors import InputError
+from rtcvr.estimators.maps import MapKey, MapSet
+from rtcvr.estimators.plan import make_plan
+from rtcvr.events import SCANNER, Breaths, Event, Fault, Note, Samples, Series, Silence, Stopped, Volume
+from rtcvr.imaging.grid import Masks
+from rtcvr.imaging.scan import Scan
+from rtcvr.imaging.store import MemoryStore, VoxelStore
+from rtcvr.physio.physiology import Physiology
+from rtcvr.physio.reference import Reference, Trace
+from rtcvr.protocol import Protocol
+from rtcvr.quality.judge import Judge
+from rtcvr.snapshot import Notice, Snapshot
+
+if TYPE_CHECKING:
+    from rtcvr.estimators.fitter import Timing
+    from rtcvr.imaging.pipeline import Pipeline
+
+Stopwatch = Callable[[str], AbstractContextManager[object]]
+_JOIN_EVERY = 16  # volumes, if nobody reads maps sooner: bursts are cheaper than single volumes
+
+
+def warm_up() -> None:
+    """Compile or load the kernels now, rather than when the first run starts."""
+    import rtcvr.estimators.mapper
+    import rtcvr.imaging.pipeline  # noqa: F401
+
+
+class Engine:
+    """With no ``series``, it judges physio alone. On ``standby``, before a run, it checks only the sensors."""
+
+    def __init__(
+        self,
+        protocol: Protocol,
+        series: Series | None = None,
+        *,
+        masks: Masks | None = None,
+        store: VoxelStore | None = None,
+        stopwatch: Stopwatch = nullcontext,
+        standby: bool = False,
+    ) -> None:
+        self._protocol, self._series = protocol, series
+        self._masks, self._store, self._stopwatch = masks or Masks(), store or MemoryStore(), stopwatch
+        self._physiology = Physiology(protocol)
+        self._judge = Judge(protocol, self._physiology, tr_s=series.tr_s if series else None, standby=standby)
+        self._grey = Reference("gm", np.ones(1), max_gap_s=30.0)
+        self._pipeline: Pipeline | None = None
+        self._scan: Scan | None = None
+        self._next_index = 0
+        self._silent: dict[str, float] = {}
+        self._notices: list[Notice] = []
+        self._is_finished = self._was_stopped = False
+        if series:
+            from rtcvr.estimators.mapper import Mapper  # loads the kernels, which physio alone does not need
+
+            warm_up()
+            self._masks.check(series)
+            self._mapper = Mapper(make_plan(protocol, series))
+
+    @property
+    def time_s(self) -> float:
+        """How far the furthest stream reaches."""
+        volumes_s = self._next_index * self._series.tr_s if self._series and self._next_index else -math.inf
+        latest_s = max([volumes_s, *self._physiology.heard_s.values()])
+        return latest_s if math.isfinite(latest_s) else 0.0
+
+    def update(self, event: Event) -> None:
+        """Data that cannot be used become a notice, and the run goes on."""
+        if self._is_finished:
+            raise RuntimeError("This run is finished; make a new Engine for the next one.")
+        try:
+            self._take(event)
+        except InputError as error:
+            self._notice("fault", str(error))
+        with self._stopwatch("quality"):
+            self._judge.update(self._scan, self._silent)
+        if isinstance(event, Volume) and event.index % _JOIN_EVERY == 0:
+            self._join(self._traces())
+
+    def finish(self, end_s: float | None = None) -> None:
+        """End the run. ``end_s`` is the start of its last volume, for a run whose volumes were not given."""
+        if self._is_finished:
+            return
+        if end_s is None and self._series and self._next_index:
+            end_s = (self._next_index - 1) * self._series.tr_s
+        self._judge.finish(self._scan, self.time_s if end_s is None else end_s)
+        self._physiology.finish()
+        self._grey.finish()
+        self._is_finished = True
+
+    def read(self, *, maps: bool = True) -> Snapshot:
+        """Reading changes no result. Without ``maps`` it is nearly free."""
+        traces = self._traces()
+        with self._stopwatch("quality"):
+            quality = self._judge.read(traces)
+        problems = (Notice(time_s, "fault", text) for time_s, text in self._physiology.problems)
+        snapshot = Snapshot(
+            time_s=self.time_s,
+            is_finished=self._is_finished,
+            was_stopped=self._was_stopped,
+            protocol=self._protocol,
+            series=self._series,
+            quality=quality,
+            waveforms=self._physiology.waveforms(),
+            exhales=tuple(self._physiology.exhales),
+            traces=traces,
+            notices=tuple(sorted([*self._notices, *problems])),
+            scan=self._scan,
+            mean_image=self._pipeline.mean_image() if maps and self._pipeline else None,
+        )
+        if not maps or self._scan is None:
+            return snapshot
+        self._join(traces)
+        with self._stopwatch("read-out"):
+            return snapshot.including(self._mapper.read(self._scan, traces, self._timing()))
+
+    def deferred(self) -> dict[MapKey, Callable[[], MapSet] | str]:
+        """The slow methods as jobs on the data so far, for any thread; or why a method has no job.
+
+        Add what they return to a snapshot with ``Snapshot.including``.
+        """
+        if self._scan is None:
+            return {}
+        self._join(traces := self._traces())
+        return self._mapper.jobs(self._scan, traces, self._timing())
+
+    def _take(self, event: Event) -> None:
+        match event:
+            case Volume():
+                self._silent.pop(SCANNER, None)
+                with self._stopwatch("imaging"):
+                    self._take_volume(event)
+            case Samples() | Breaths():
+                if event.clock != "run":
+                    raise InputError(f"{event.stream} is not aligned with the scan; give it in run time.")
+                self._silent.pop(event.stream, None)
+                with self._stopwatch("physio"):
+                    self._physiology.update(event)
+            case Silence():
+                self._silent[event.stream] = event.for_s
+            case Fault():
+                self._notice("fault", f"{event.origin}: {event.message}")
+            case Note():
+                self._notice("note", event.text)
+            case Stopped():
+                self._was_stopped = True
+                self._notice("note", "The operator stopped this run.")
+
+    def _take_volume(self, volume: Volume) -> None:
+        from rtcvr.imaging.pipeline import Pipeline
+
+        series = self._series
+        if series is None or (volume.series.id, volume.series.shape) != (series.id, series.shape):
+            raise InputError(
+                f"A volume of {volume.series.name} is not of this run; give each series its own run."
+            )
+        if volume.index < self._next_index:
+            raise InputError(
+                f"Volume {volume.index} came twice or too late and is left out; check the export."
+            )
+        time_s = volume.index * series.tr_s
+        if volume.index > self._next_index:
+            text = f"Volumes {self._next_index} to {volume.index - 1} never came; the fits do without them."
+            self._notices.append(Notice(time_s, "fault", text))
+        self._next_index = volume.index + 1
+        if volume.index < self._protocol.imaging.dummy_volumes:
+            return
+        try:
+            self._pipeline = self._pipeline or Pipeline(
+                volume, self._protocol.imaging, self._masks, self._store
+            )
+            self._pipeline.update(volume)
+        except InputError as error:
+            self._notices.append(Notice(time_s, "fault", str(error)))
+            return
+        self._scan = scan = self._pipeline.read()
+        change_pct = 100 * (scan.grey_mean[-1] / scan.grey_mean[0] - 1)
+        self._grey.add(time_s + scan.grid.grey_time_s, change_pct, known_s=time_s)
+
+    def _references(self) -> tuple[Reference, ...]:
+        return self._physiology.petco2, self._physiology.rvt, self._grey
+
+    def _traces(self) -> dict[str, Trace]:
+        return {reference.name: trace for reference in self._references() if (trace := reference.read())}
+
+    def _join(self, traces: dict[str, Trace]) -> None:
+        for reference in self._references():
+            if self._scan and reference.name in traces:
+                # A trial must be judged before its volumes join: a failed one is left out.
+                final_s = min(
+                    reference.final_s, self._judge.settled_s if reference.name == "petco2" else math.inf
+                )
+                with self._stopwatch("fit"):
+                    self._mapper.update(self._scan, traces[reference.name], final_s)
+
+    def _timing(self) -> "Timing":
+        from rtcvr.estimators.fitter import Timing
+
+        return Timing(self._judge.task.period_s, self._judge.line_delay_s, self._is_finished)
+
+    def _notice(self, kind: str, text: str) -> None:
+        if not (kind == "fault" and self._notices and self._notices[-1].text == text):
+            self._notices.append(Notice(self.time_s, kind, text))

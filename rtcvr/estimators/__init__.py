@@ -1,0 +1,1 @@
+"""Voxelwise fits that share one design matrix. No I/O. Internal."""

@@ -1,0 +1,75 @@
+"""What a method is given to read."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rtcvr.estimators.maps import CVR_UNITS, Map, MapKey, MapSet, Response
+from rtcvr.estimators.memory import Statistics
+from rtcvr.estimators.plan import Plan
+from rtcvr.imaging.scan import Flag, Scan
+from rtcvr.physio.reference import Trace
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """One bank of columns in one memory. Column k is the reference ``lags_s[k]`` before each volume.
+
+    A volume's time is that of its mean grey-matter slice. ``rows`` are the volumes of ``scan`` that count.
+    ``bulk_s`` is the lag that best fits grey matter; ``shift_s`` is the lag at which response curves start.
+    """
+
+    key: MapKey
+    statistics: Statistics
+    lags_s: np.ndarray
+    bulk_s: float
+    shift_s: float
+    trace: Trace
+    scan: Scan
+    rows: np.ndarray
+    plan: Plan
+    details: dict[str, Any]
+
+    @cached_property
+    def flags(self) -> np.ndarray:
+        has_signal = (self.statistics.mean > 0) & (self.statistics.power > 0)
+        return np.where(has_signal | (self.scan.flags > 0), self.scan.flags, np.uint8(Flag.NO_SIGNAL))
+
+    @cached_property
+    def known(self) -> np.ndarray:
+        """A factor for maps: 1, or NaN for a flagged voxel."""
+        return np.where(self.flags == 0, np.float32(1), np.float32(np.nan))
+
+    @cached_property
+    def to_percent(self) -> np.ndarray:
+        return 100 * self.known / self.statistics.mean
+
+    def cvr_map(self, values: np.ndarray) -> Map:
+        rises_with = {"petco2": "CO2", "rvt": "less breathing", "gm": "grey matter"}[self.key.reference]
+        sign = f"positive: the signal rises with {rises_with}; negative: it falls (steal)"
+        return Map(values, CVR_UNITS[self.key.reference], "Response amplitude, in percent of the mean", sign)
+
+    def r2_map(self, explained: np.ndarray) -> Map:
+        share = np.minimum(explained * self.known / self.statistics.power, np.float32(1))
+        return Map(share, "1", "Share of the variance left by drift and motion that the response explains")
+
+    def result(
+        self,
+        maps: dict[str, Map],
+        explain: Callable[[int, np.ndarray], Response],
+        *,
+        flags: np.ndarray | None = None,
+        **details: Any,
+    ) -> MapSet:
+        return MapSet(
+            key=self.key,
+            maps=maps,
+            flags=self.flags if flags is None else flags,
+            volumes=len(self.rows),
+            reach_s=float(self.scan.times_s[self.rows[-1]]) + self.scan.grid.series.tr_s,
+            details=self.details | details,
+            explain=explain,
+        )

@@ -1,0 +1,131 @@
+"""All fits against one reference. Volumes join them in order, once the reference is final for each."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rtcvr.buffer import Buffer
+from rtcvr.estimators.fit import Fit
+from rtcvr.estimators.maps import MapKey
+from rtcvr.estimators.memory import BURST, Memory, Recursive, Row, Window
+from rtcvr.estimators.method import Bank
+from rtcvr.estimators.methods import METHODS
+from rtcvr.estimators.plan import RECENT_DRIFT_ORDER, Plan
+from rtcvr.imaging.scan import Scan
+from rtcvr.physio.reference import Trace
+
+_MIN_DOF = 10
+_MIN_RETAINED = 0.1  # of the reference's variance, after drift
+_CURVE_LEAD_S = 3.0  # with no known line delay, curves start this long before the canonical response
+_LATEST_SHIFT_S = 10.0
+
+
+@dataclass(frozen=True)
+class Timing:
+    """What the rest of the engine knows by now."""
+
+    period_s: float | None = None
+    line_delay_s: float | None = None
+    is_finished: bool = False
+
+
+class Fitter:
+    """The banks span every bulk shift that can be chosen, so nothing depends on how it moved on the way."""
+
+    def __init__(self, reference: str, plan: Plan) -> None:
+        self._reference, self._plan = reference, plan
+        fit = plan.protocol.fit
+        self.methods = [name for name in fit.methods if reference in METHODS[name].references]
+        self._half_width = round(fit.lag_range_s / fit.lag_step_s)
+        bulk_steps = 0 if reference == "gm" else math.floor(plan.bulk_range_s / fit.lag_step_s)
+        steps = bulk_steps + self._half_width
+        self._lags_s: dict[Bank, np.ndarray] = {"lags": np.arange(-steps, steps + 1) * fit.lag_step_s}
+        banks = {METHODS[name].bank for name in self.methods}
+        if "history" in banks:
+            earliest = max(plan.bulk_range_s + _CURVE_LEAD_S, plan.protocol.physio.line_delay_s or 0)
+            self._shift_range_s = (-earliest, _LATEST_SHIFT_S)
+            self._lags_s["history"] = np.arange(
+                -math.ceil(earliest) - 3, _LATEST_SHIFT_S + plan.curve_length_s + 3
+            )
+        self._memories = {(bank, name): self._make_memory(name) for bank in banks for name in fit.memories}
+        self._grey = Recursive(drift_order=plan.drift_order)
+        self._grey_with_motion = Recursive(drift_order=plan.drift_order)
+        self._wait_s = -min(lags_s[0] for lags_s in self._lags_s.values())
+        self._rows = Buffer(dtype=np.intp)
+        self.seen = 0
+        """Volumes that have joined or been left out."""
+
+    def update(self, scan: Scan, trace: Trace, final_s: float) -> None:
+        """Take every volume for which ``trace`` can no longer change."""
+        ready = int(
+            np.searchsorted(scan.times_s, final_s - self._wait_s - scan.grid.grey_time_s, side="right")
+        )
+        if ready > self.seen:
+            rows = self.seen + np.flatnonzero(trace.covers(scan.times_s[self.seen : ready]))
+            self.seen = ready
+            for start in range(0, len(rows), BURST):
+                self._join(scan, trace, rows[start : start + BURST])
+
+    def read(self, key: MapKey, scan: Scan, trace: Trace, timing: Timing) -> Fit | str:
+        """The fit, or why the design does not support a map."""
+        grey, with_motion = self._grey.read(), self._grey_with_motion.read()
+        if grey is None or with_motion is None:
+            return f"no volume has a known {self._reference} reference"
+        correlations = grey.cross[:, 0] / np.sqrt(np.maximum(np.diagonal(grey.gram) * grey.power[0], 1e-30))
+        lags_s = self._lags_s["lags"]
+        limit_s = min(lags_s[-1 - self._half_width], 0.5 * (timing.period_s or math.inf)) + 1e-6
+        bulk = int(np.argmax(np.where(np.abs(lags_s) < limit_s, correlations, -np.inf)))
+        bulk_s = shift_s = float(lags_s[bulk])
+        if not timing.is_finished and grey.last_s - grey.first_s < self._plan.min_span_s:
+            return "the run is too short so far to tell the response from drift"
+        if grey.retained(bulk) < _MIN_RETAINED:
+            return (
+                f"{self._reference} does not vary, or varies only like drift; check it, or lower drift_order"
+            )
+        details = {
+            "bulk_shift_s": round(bulk_s, 4),
+            "bulk_correlation": round(float(correlations[bulk]), 4),
+            "motion_collinearity": round(1 - with_motion.retained(bulk) / grey.retained(bulk), 4),
+            "drift_order": self._plan.drift_order if key.memory == "whole" else RECENT_DRIFT_ORDER,
+        }
+        bank = METHODS[key.method].bank
+        columns = slice(bulk - self._half_width, bulk + self._half_width + 1)
+        if bank == "history":
+            wanted_s = bulk_s - _CURVE_LEAD_S if timing.line_delay_s is None else -timing.line_delay_s
+            columns, shift_s = slice(None), float(np.clip(wanted_s, *self._shift_range_s))
+            details["curve_shift_s"] = round(shift_s, 4)
+        statistics = self._memories[bank, key.memory].read(columns)
+        if statistics is None or statistics.dof < _MIN_DOF:
+            return "too few volumes count for the number of regressors"
+        rows = self._rows.values
+        rows = rows[np.searchsorted(scan.times_s[rows], statistics.first_s) :]
+        lags_s = self._lags_s[bank][columns]
+        return Fit(key, statistics, lags_s, bulk_s, shift_s, trace, scan, rows, self._plan, details)
+
+    def _make_memory(self, name: str) -> Memory:
+        if name == "window":
+            return Window(drift_order=RECENT_DRIFT_ORDER, length_s=self._plan.window_s)
+        if name == "forgetting":
+            return Recursive(drift_order=RECENT_DRIFT_ORDER, forgetting_s=self._plan.forgetting_s)
+        return Recursive(drift_order=self._plan.drift_order)
+
+    def _join(self, scan: Scan, trace: Trace, indices: np.ndarray) -> None:
+        times_s = scan.times_s[indices]
+        motion = scan.motion_regressors(indices)
+        nuisance = motion if self._plan.protocol.fit.motion_regressors else motion[:, :0]
+        voxels = [scan.store.row(index) for index in indices.tolist()]
+        rows = {}
+        for bank, lags_s in self._lags_s.items():
+            at_s = times_s[:, None] + scan.grid.grey_time_s - lags_s
+            candidates = trace.convolved(at_s) if bank == "lags" else trace.raw(at_s) - trace.values[0]
+            rows[bank] = [
+                Row(*row) for row in zip(times_s.tolist(), candidates, nuisance, voxels, strict=True)
+            ]
+        for (bank, _), memory in self._memories.items():
+            memory.update(rows[bank])
+        grey = zip(rows["lags"], motion, scan.grey_pct[indices, None], strict=True)
+        grey_rows = [replace(row, nuisance=moved, voxels=value) for row, moved, value in grey]
+        self._grey_with_motion.update(grey_rows)
+        self._grey.update([replace(row, nuisance=row.nuisance[:0]) for row in grey_rows])
+        self._rows.extend(indices)

@@ -1,0 +1,147 @@
+"""Three memories for the statistics that every linear method reads: whole run, forgetting, sliding window.
+
+A memory takes rows with ``update`` and gives ``Statistics`` with ``read``. Reading changes nothing.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rtcvr.estimators.kernels import fold_design, fold_voxels
+
+BURST = 16
+"""The most rows folded in one pass."""
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """One volume: its candidate regressors, its nuisance regressors other than drift, and its voxels."""
+
+    time_s: float
+    candidates: np.ndarray
+    nuisance: np.ndarray
+    voxels: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """Weighted sums with drift and nuisance partialled out, for K candidates and V voxels.
+
+    ``cross`` and ``power`` are views of a memory's state, valid until its next update; see ``frozen``.
+    """
+
+    gram: np.ndarray  # (K, K)
+    cross: np.ndarray  # (K, V)
+    power: np.ndarray  # (V,)
+    mean: np.ndarray  # (V,), of the raw voxels
+    spread: np.ndarray  # (K,), standard deviations of the raw candidates
+    weight: float  # of all rows
+    dof: float  # effective rows less the rank of the nuisance
+    first_s: float
+    last_s: float
+
+    def frozen(self) -> "Statistics":
+        return replace(self, cross=self.cross.copy(), power=self.power.copy())
+
+    def retained(self, column: int) -> float:
+        """The share of a candidate's variance that the nuisance leaves."""
+        variance = self.weight * self.spread[column] ** 2
+        return float(self.gram[column, column] / variance) if variance > 1e-18 else 0.0
+
+
+class Recursive:
+    """Square-root recursive least squares. A row's weight falls by e every ``forgetting_s``."""
+
+    def __init__(self, *, drift_order: int, forgetting_s: float = math.inf) -> None:
+        self._powers = np.arange(drift_order + 1)
+        self._forgetting_s = forgetting_s
+        self._weights = np.zeros(2)  # their sum, and that of their squares
+
+    def update(self, rows: Sequence[Row]) -> None:
+        if rows and not self._weights[0]:
+            self._allocate(rows[0])
+        for start in range(0, len(rows), BURST):
+            self._fold(rows[start : start + BURST])
+
+    def read(self, columns: slice = slice(None)) -> Statistics | None:
+        weight, squares = self._weights
+        if not weight:
+            return None
+        mean, square = self._moments[:, columns] / weight
+        return Statistics(
+            gram=self._gram[columns, columns].copy(),
+            cross=self._cross[columns],
+            power=self._sums[0],
+            mean=self._origin + self._sums[1] * np.float32(1 / weight),
+            spread=np.sqrt(np.maximum(square - mean**2, 0)),
+            weight=weight,
+            dof=weight**2 / squares - np.count_nonzero(np.diagonal(self._factor)),
+            first_s=self._first_s,
+            last_s=self._last_s,
+        )
+
+    def _allocate(self, first: Row) -> None:
+        nuisance, candidates = len(self._powers) + len(first.nuisance), len(first.candidates)
+        # Taking off the first volume leaves numbers small enough for float32.
+        self._origin = np.array(first.voxels, np.float32)
+        self._first_s = self._last_s = first.time_s
+        self._factor = np.zeros((nuisance, nuisance + candidates))
+        self._gram = np.zeros((candidates, candidates))
+        self._moments = np.zeros((2, candidates))
+        self._nuisance, self._cross, self._sums = (
+            np.zeros((count, len(first.voxels)), np.float32) for count in (nuisance, candidates, 2)
+        )
+
+    def _fold(self, rows: Sequence[Row]) -> None:
+        times_s = np.array([self._last_s, *(row.time_s for row in rows)])
+        decays = np.exp(-np.diff(times_s) / self._forgetting_s)
+        weights = np.exp((np.roll(times_s, -1) - times_s[-1]) / self._forgetting_s)
+        fresh, fade = weights[:-1], weights[-1]
+        # Plain powers span the same space as Legendre polynomials, and need no planned length.
+        drift = ((times_s[1:, None] - self._first_s) / 300) ** self._powers
+        raw = np.array([row.candidates for row in rows], np.float64)
+        design = np.hstack([drift, np.array([row.nuisance for row in rows]), raw])
+        rotations = np.empty((len(rows), len(self._factor), 4), np.float32)
+        fold_design(self._factor, design, decays, rotations)
+        left = design[:, len(self._factor) :]
+        weighted = np.zeros((left.shape[1], -(-len(rows) // 4) * 4), np.float32)
+        weighted[:, : len(rows)] = left.T * fresh
+        volumes = np.array([row.voxels for row in rows], np.float32)
+        fold_voxels(
+            volumes, self._origin, rotations, weighted, weights.astype(np.float32),
+            self._nuisance, self._cross, self._sums, 0, len(self._origin),
+        )  # fmt: skip
+        self._gram = fade * self._gram + (left.T * fresh) @ left
+        self._moments = fade * self._moments + [fresh @ raw, fresh @ raw**2]
+        self._weights = self._weights * [fade, fade**2] + [fresh.sum(), fresh @ fresh]
+        self._last_s = float(times_s[-1])
+
+
+class Window:
+    """The rows of the last ``length_s``, folded afresh at each reading, for the columns asked for only.
+
+    Downdating in float32 drifts, and breaks down when the only row with a head jerk leaves. A refit can do
+    neither, holds no voxel state, and costs the same however long the run is.
+    """
+
+    def __init__(self, *, drift_order: int, length_s: float) -> None:
+        self._drift_order, self._length_s = drift_order, length_s
+        self._rows: deque[Row] = deque()
+
+    def update(self, rows: Sequence[Row]) -> None:
+        self._rows.extend(
+            Row(r.time_s, r.candidates.copy(), r.nuisance.copy(), r.voxels.copy()) for r in rows
+        )
+        while self._rows and self._rows[-1].time_s - self._rows[0].time_s > self._length_s - 1e-6:
+            self._rows.popleft()
+
+    def read(self, columns: slice = slice(None)) -> Statistics | None:
+        fit = Recursive(drift_order=self._drift_order)
+        fit.update([replace(row, candidates=row.candidates[columns]) for row in self._rows])
+        return fit.read()
+
+
+Memory = Recursive | Window

@@ -1,0 +1,1 @@
+"""From a volume to a realigned, masked vector of voxels. Internal."""

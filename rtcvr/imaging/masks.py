@@ -1,0 +1,69 @@
+"""The brain, and a stand-in for its grey matter, from one EPI volume."""
+
+import numpy as np
+from scipy import ndimage
+
+_BIAS_SIGMA_MM = 14.0
+_NECK_MM = 5.0  # links to the scalp and eyes that are thinner than twice this are cut
+
+
+def brain_mask(volume: np.ndarray, voxel_size_mm: np.ndarray) -> np.ndarray:
+    """Threshold against local brightness, so that coil bias does not hollow out the middle."""
+    floor = 0.4 * _otsu_threshold(volume)
+    head = volume > floor
+    if not head.any():
+        return head
+    tissue = head
+    for share in (0.8, 0.6):  # dim scalp drags the first estimate of local brightness down
+        tissue = head & (volume > share * _local_brightness(volume, tissue, voxel_size_mm))
+    tissue = _filled(tissue)
+    steps = max(1, round(_NECK_MM / float(voxel_size_mm.mean())))
+    core = _largest_part(ndimage.binary_erosion(tissue, iterations=steps, border_value=1))
+    if core.sum() < 0.2 * tissue.sum():  # a thin slab or a small object
+        return _largest_part(tissue)
+    grown = ndimage.binary_dilation(core, iterations=steps + 2, mask=tissue)
+    return _filled(grown) & (volume > 0)
+
+
+def grey_matter_stand_in(volume: np.ndarray, brain: np.ndarray, voxel_size_mm: np.ndarray) -> np.ndarray:
+    """The brighter half of the brain after bias correction, less the brightest 5 %, which are mostly CSF."""
+    contrast = volume / _local_brightness(volume, brain, voxel_size_mm)
+    low, high = np.percentile(contrast[brain], [50, 95])
+    return brain & (contrast >= low) & (contrast <= high)
+
+
+def _local_brightness(volume: np.ndarray, tissue: np.ndarray, voxel_size_mm: np.ndarray) -> np.ndarray:
+    def blurred(image: np.ndarray) -> np.ndarray:
+        for size, spacing_mm in zip(volume.shape, voxel_size_mm, strict=True):
+            distance = (np.arange(size)[:, None] - np.arange(size)) * spacing_mm / _BIAS_SIGMA_MM
+            weights = np.exp(-0.5 * np.minimum(distance**2, 36)).astype(np.float32)
+            image = np.tensordot(image, weights, axes=(0, 0))  # three turns restore the order of the axes
+        return image
+
+    return np.maximum(blurred(volume * tissue), 1e-20) / np.maximum(blurred(tissue.astype(np.float32)), 1e-30)
+
+
+def _otsu_threshold(volume: np.ndarray) -> float:
+    top = float(np.percentile(volume, 99.5))
+    if top <= 0:
+        return np.inf
+    counts, edges = np.histogram(np.clip(volume, 0, top), bins=128, range=(0, top))
+    below, moment = np.cumsum(counts / counts.sum()), np.cumsum(counts * edges[1:] / counts.sum())
+    between = (moment[-1] * below - moment) ** 2 / np.maximum(below * (1 - below), 1e-9)
+    return float(edges[1 + np.argmax(between[:-1])])
+
+
+def _largest_part(mask: np.ndarray) -> np.ndarray:
+    labels, count = ndimage.label(mask)
+    return labels == 1 + np.argmax(np.bincount(labels.ravel())[1:]) if count else mask
+
+
+def _filled(mask: np.ndarray) -> np.ndarray:
+    """Fill what is enclosed within a slice, as ventricles and deep nuclei are even in a thin slab."""
+    in_plane = np.zeros((3, 3, 3), bool)
+    in_plane[1] = ndimage.generate_binary_structure(2, 1)
+    labels, count = ndimage.label(~mask, in_plane)
+    is_outside = np.zeros(count + 1, bool)
+    for edge in (labels[:, 0], labels[:, -1], labels[:, :, 0], labels[:, :, -1]):
+        is_outside[edge] = True
+    return mask | ~is_outside[labels]

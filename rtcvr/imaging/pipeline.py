@@ -1,0 +1,144 @@
+"""Each volume's path: checked, realigned, masked, smoothed, measured and kept."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from rtcvr.buffer import Buffer
+from rtcvr.errors import InputError
+from rtcvr.events import Volume
+from rtcvr.imaging.grid import Grid, Masks, storage_axes
+from rtcvr.imaging.masks import brain_mask, grey_matter_stand_in
+from rtcvr.imaging.motion import Realigner, displacement_mm
+from rtcvr.imaging.scan import Flag, Scan
+from rtcvr.imaging.store import VoxelStore
+from rtcvr.protocol.settings import Imaging
+
+_MIN_VOXELS = 27
+
+
+@dataclass(frozen=True)
+class _Smoother:
+    """Gaussian smoothing within the mask, so that the dark outside does not bleed in."""
+
+    mask: np.ndarray
+    sigma: np.ndarray
+
+    def __call__(self, voxels: np.ndarray) -> np.ndarray:
+        image = np.zeros(self.mask.shape, np.float32)
+        image[self.mask] = voxels
+        return ndimage.gaussian_filter(image, self.sigma, mode="constant", truncate=3)[self.mask]
+
+
+class Pipeline:
+    """Made from the first volume that counts, which is the template and gives the masks."""
+
+    def __init__(self, first: Volume, settings: Imaging, masks: Masks, store: VoxelStore) -> None:
+        series = first.series
+        self._axes = storage_axes(series)
+        self._last_good = self._template = np.nan_to_num(self._stored(first.data), posinf=0, neginf=0)
+        size_mm = series.voxel_size_mm[list(self._axes)]
+        self.grid = self._make_grid(first, masks, size_mm)
+        brain = self.grid.stored_mask
+        self._inside, self._grey = np.flatnonzero(brain), np.flatnonzero(self.grid.is_grey)
+        self._realigner = None
+        if settings.motion_correction and first.motion is None:
+            self._realigner = Realigner(self._template, brain, series.affine[:, [*self._axes, 3]])
+        self._has_motion = self._realigner is not None or first.motion is not None
+        self._smoother = None
+        if settings.smoothing_fwhm_mm:
+            self._smoother = _Smoother(brain, settings.smoothing_fwhm_mm / 2.3548 / size_mm)
+            self._smoothing_weight = self._smoother(np.ones(self.grid.size))
+        self._store = store
+        self._flags = np.zeros(self.grid.size, np.uint8)
+        self._sum = np.zeros(self.grid.size)
+        self._previous: np.ndarray | None = None
+        self._measures = Buffer(10)  # time, six motion parameters, FD, DVARS, grey-matter mean
+
+    def update(self, volume: Volume) -> None:
+        """Raises ``InputError`` for a volume that cannot be used, and stays as it was."""
+        stored = self._repaired(self._stored(volume.data), volume.index)
+        if self._realigner:
+            motion, voxels, is_outside = self._realigner.update(stored)
+            self._flag(is_outside, Flag.LEFT_THE_SLAB)
+        else:
+            motion = np.zeros(6) if volume.motion is None else volume.motion
+            voxels = stored.ravel()[self._inside]
+        if self._smoother:
+            voxels = self._smoother(voxels) / self._smoothing_weight
+        fd_mm = dvars_pct = 0.0
+        if self._previous is not None:
+            fd_mm = displacement_mm(motion - self._measures.values[-1, 1:7])
+            change = voxels - self._previous
+            dvars_pct = 100 * float(np.sqrt(change @ change / len(change)) / abs(voxels.mean()))
+        self._previous = voxels
+        self._sum += voxels
+        self._store.append(voxels)
+        grey = voxels[self._grey].mean(dtype=np.float64)
+        self._measures.append(np.array([volume.index * volume.series.tr_s, *motion, fd_mm, dvars_pct, grey]))
+
+    def read(self) -> Scan:
+        measures = self._measures.values
+        return Scan(
+            grid=self.grid,
+            store=self._store,
+            times_s=measures[:, 0],
+            motion=measures[:, 1:7] if self._has_motion else None,
+            fd_mm=measures[:, 7] if self._has_motion else None,
+            dvars_pct=measures[:, 8],
+            grey_mean=measures[:, 9],
+            flags=self._flags,
+        )
+
+    def mean_image(self) -> np.ndarray:
+        """The mean of the brain over the run, inside the first volume."""
+        image = self._template.copy()
+        image.ravel()[self._inside] = self._sum / max(len(self._measures), 1)
+        return self.grid.from_storage(image)
+
+    def _stored(self, image: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            return np.array(image.transpose(self._axes), np.float32, order="C")
+
+    def _make_grid(self, first: Volume, masks: Masks, size_mm: np.ndarray) -> Grid:
+        series = first.series
+        given_brain, given_grey, labels = (
+            None if image is None else self._stored(image.on_grid_of(series))
+            for image in (masks.brain, masks.grey, masks.labels)
+        )
+        brain = brain_mask(self._template, size_mm) if given_brain is None else given_brain > 0
+        has_signal = brain & (self._template > 0)
+        if has_signal.sum() < _MIN_VOXELS:
+            raise InputError(
+                f"No brain was found in volume {first.index} of {series.name}; "
+                "check that it is a magnitude image, and that any --mask covers the brain."
+            )
+        if given_grey is None:
+            grey = grey_matter_stand_in(self._template, has_signal, size_mm)
+        else:
+            grey = has_signal & (given_grey >= 0.5 * min(1.0, np.nanmax(given_grey))) & (given_grey > 0)
+            if not grey.any():
+                raise InputError(
+                    "The grey-matter mask has no voxel inside the brain; give another --gm-mask."
+                )
+        regions = None if labels is None else np.rint(np.nan_to_num(labels[brain])).astype(np.int32)
+        return Grid(series, brain, grey[brain], given_grey is None, regions)
+
+    def _repaired(self, stored: np.ndarray, index: int) -> np.ndarray:
+        """Stand in the last good value for NaN voxels, which would spread through the realignment."""
+        is_bad = None if np.isfinite(stored.sum()) else ~np.isfinite(stored)
+        brain = stored.ravel()[self._inside[::16]]
+        if np.count_nonzero(brain > 0) < 0.5 * np.count_nonzero(
+            self._template.ravel()[self._inside[::16]] > 0
+        ):
+            raise InputError(f"Volume {index} is mostly empty or NaN and is left out; check the export.")
+        if is_bad is not None:
+            stored[is_bad] = self._last_good[is_bad]
+            self._flag(is_bad.ravel()[self._inside], Flag.BAD_DATA)
+        self._last_good = stored
+        return stored
+
+    def _flag(self, voxels: np.ndarray, flag: Flag) -> None:
+        if voxels.any():  # a new array each time: earlier snapshots share the old one
+            self._flags = np.where(voxels & (self._flags == 0), np.uint8(flag), self._flags)

@@ -1,0 +1,61 @@
+"""The imaging side of a run as it stood at one moment."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from rtcvr.imaging.grid import Grid
+from rtcvr.imaging.store import VoxelStore
+
+
+class Flag(IntEnum):
+    """Why a voxel has no value. The numbers are stored in users' files."""
+
+    OK = 0
+    OUTSIDE_MASK = 1
+    NO_SIGNAL = 2
+    BAD_DATA = 3
+    LEFT_THE_SLAB = 4
+    LAG_AT_LIMIT = 5
+    POOR_FIT = 6
+
+
+FLAG_MEANINGS = {
+    Flag.OK: "has a value",
+    Flag.OUTSIDE_MASK: "outside the brain mask",
+    Flag.NO_SIGNAL: "no signal, or a signal that never changes",
+    Flag.BAD_DATA: "NaN or infinite in at least one volume",
+    Flag.LEFT_THE_SLAB: "moved out of the imaged slab in at least one volume",
+    Flag.LAG_AT_LIMIT: "best lag at the end of the range: no delay, and an amplitude that is not optimised",
+    Flag.POOR_FIT: "the method's own test rejected the fit",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """One row for each volume that was used; ``store`` has their voxels in the same order.
+
+    ``motion`` is three translations in mm and three rotations in radians; None if motion is not known.
+    """
+
+    grid: Grid
+    store: VoxelStore
+    times_s: np.ndarray
+    motion: np.ndarray | None
+    fd_mm: np.ndarray | None
+    dvars_pct: np.ndarray
+    grey_mean: np.ndarray
+    flags: np.ndarray
+    """For each brain voxel."""
+
+    @property
+    def grey_pct(self) -> np.ndarray:
+        """Change from the first volume."""
+        return 100 * (self.grey_mean / self.grey_mean[0] - 1)
+
+    def motion_regressors(self, rows: np.ndarray) -> np.ndarray:
+        """The six parameters and their differences, shape (rows, 12), or (rows, 0) if motion is not known."""
+        if self.motion is None:
+            return np.empty((len(rows), 0))
+        return np.hstack([self.motion[rows], self.motion[rows] - self.motion[np.maximum(rows - 1, 0)]])

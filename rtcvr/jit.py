@@ -1,0 +1,39 @@
+"""Numba kernels that compile on import, so that none compiles during a run."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+from numba import types
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+f4, f8, i4, i8, u1, void = types.float32, types.float64, types.int32, types.int64, types.uint8, types.void
+
+# No reassociation and no "no NaNs": sums keep their order, whatever the burst size.
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+
+
+def reads(dtype: types.Type, dimensions: int = 1) -> types.Array:
+    """A C-ordered array that the kernel only reads."""
+    return types.Array(dtype, dimensions, "C", readonly=True)
+
+
+def writes(dtype: types.Type, dimensions: int = 1) -> types.Array:
+    return types.Array(dtype, dimensions, "C")
+
+
+def kernel(*arguments: types.Type, returns: types.Type = void) -> Callable[[Function], Function]:
+    def compile_now(function: Function) -> Function:
+        signature = returns(*arguments)
+        try:
+            return numba.njit(signature, cache=True, **_OPTIONS)(function)
+        except (RuntimeError, OSError):  # nowhere to keep the cache: a read-only install and home
+            return numba.njit(signature, **_OPTIONS)(function)
+
+    return compile_now
+
+
+def inline(function: Function) -> Function:
+    """A helper that is compiled into the kernels that call it."""
+    return numba.njit(inline="always", **_OPTIONS)(function)

@@ -1,0 +1,1 @@
+"""Files and terminal text made from snapshots. Internal."""

@@ -1,0 +1,42 @@
+"""Writing a file whole or not at all."""
+
+import gzip
+import json
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+
+from rtcvr.errors import OutputError
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    """A name that ends in .gz is compressed, with no time or name in the header, as BIDS asks."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_bytes(gzip.compress(data, compresslevel=1, mtime=0) if path.suffix == ".gz" else data)
+        partial.replace(path)
+    except OSError as error:
+        raise OutputError(
+            f"{path} cannot be written ({error.strerror}); free space or choose another --out."
+        ) from None
+
+
+def write_json(path: Path, content: Any) -> None:
+    write_bytes(path, (json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode())
+
+
+def write_image(path: Path, data: np.ndarray, affine: np.ndarray) -> None:
+    image = nib.Nifti1Image(data, affine)
+    image.set_qform(affine, code="scanner")
+    image.set_sform(affine, code="scanner")
+    image.header.set_xyzt_units("mm", "sec")
+    write_bytes(path, image.to_bytes())
+
+
+def write_table(path: Path, columns: dict[str, np.ndarray]) -> None:
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    lines = ["\t".join(f"{value:.7g}" if value == value else "n/a" for value in row) for row in rows]
+    write_bytes(path, "\n".join(["\t".join(columns), *lines, ""]).encode())

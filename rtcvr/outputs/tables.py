@@ -1,0 +1,70 @@
+"""A run's time series as TSV, each with a sidecar that gives the units."""
+
+from pathlib import Path
+
+import numpy as np
+
+from rtcvr.imaging.scan import Scan
+from rtcvr.outputs.files import write_json, write_table
+from rtcvr.snapshot import Snapshot
+
+Columns = dict[str, tuple[np.ndarray, str, str]]
+"""Values, unit and description, by name."""
+
+_TIME = "From the start of the first stored volume"
+_UNITS = {"petco2": "mmHg", "rvt": "belt units/s", "gm": "%"}
+
+
+def write_tables(stem: Path, snapshot: Snapshot) -> None:
+    tables = {}
+    if snapshot.scan:
+        tables["motion"] = _motion(snapshot.scan)
+        tables["references"] = _references(snapshot, snapshot.scan.times_s)
+    if breaths := [exhale for exhale in snapshot.exhales if exhale.is_end_tidal]:
+        tables["endtidal"] = {
+            "time_s": (np.array([breath.time_s for breath in breaths]), "s", f"{_TIME}, at the CO2 sensor"),
+            "petco2_mmhg": (
+                np.array([breath.mmhg for breath in breaths]),
+                "mmHg",
+                "End-tidal CO2 of one breath",
+            ),
+        }
+    for name, columns in tables.items():
+        write_table(
+            Path(f"{stem}_desc-{name}_timeseries.tsv"), {key: column[0] for key, column in columns.items()}
+        )
+        about = {key: {"Units": unit, "Description": text} for key, (_, unit, text) in columns.items()}
+        write_json(Path(f"{stem}_desc-{name}_timeseries.json"), about)
+
+
+def _motion(scan: Scan) -> Columns:
+    unknown = np.full((len(scan.times_s), 6), np.nan)
+    motion = unknown if scan.motion is None else scan.motion
+    columns: Columns = {"time_s": (scan.times_s, "s", _TIME)}
+    for index, (axis, towards) in enumerate(zip("xyz", ("right", "front", "top"), strict=True)):
+        columns[f"trans_{axis}"] = (
+            motion[:, index],
+            "mm",
+            f"Head translation towards the subject's {towards}",
+        )
+    for index, axis in enumerate("xyz", start=3):
+        columns[f"rot_{axis}"] = (motion[:, index], "rad", f"Right-handed head rotation about RAS+ {axis}")
+    fd_mm = unknown[:, 0] if scan.fd_mm is None else scan.fd_mm
+    columns["framewise_displacement"] = (fd_mm, "mm", "Sum of absolute changes; rotations on a 50 mm sphere")
+    columns["dvars"] = (
+        scan.dvars_pct,
+        "%",
+        "Root mean square change from the last volume, over the brain's mean",
+    )
+    return columns
+
+
+def _references(snapshot: Snapshot, times_s: np.ndarray) -> Columns:
+    columns: Columns = {"time_s": (times_s, "s", _TIME)}
+    for name, trace in snapshot.traces.items():
+        columns[name] = (trace.raw(times_s), _UNITS[name], "The reference, not shifted")
+        if name != "gm":
+            about = "Its change from its first value, convolved with its response function"
+            columns[f"{name}_convolved"] = (trace.convolved(times_s), _UNITS[name], about)
+        columns[f"{name}_used"] = (trace.covers(times_s).astype(int), "1", "1 if the volume is in its fits")
+    return columns

@@ -1,0 +1,1 @@
+"""From raw samples to breaths and reference signals, causally. Internal."""

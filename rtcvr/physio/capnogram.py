@@ -1,0 +1,119 @@
+"""End-tidal CO2 from a raw capnogram, one sample at a time.
+
+Every swing of a few mmHg is a candidate. It counts as end-tidal if it is about as high as recent breaths, or
+somewhat lower with an alveolar plateau. That drops partial breaths and the ripples of a hold, and keeps the
+brief exhale after a hold and the shallow swings of a gas block.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+from statistics import median
+
+from rtcvr.physio.waveform import RATE_HZ, Waveform
+
+PLAUSIBLE_MMHG = (15.0, 100.0)
+_SWING_MMHG = 2.5
+_SMOOTHING = 5  # samples
+_STALL_S = 3.0  # a plateau that gains nothing for this long has become a pause
+_HEARTBEAT_WIDTH_S = 0.7  # cardiogenic ripples are narrower
+
+
+@dataclass(frozen=True)
+class Exhale:
+    """One peak. ``onset_s`` is half-way up its rise; ``known_s`` is when it could first be told."""
+
+    time_s: float
+    mmhg: float
+    known_s: float
+    onset_s: float
+    swing_mmhg: float
+    width_s: float
+    is_end_tidal: bool
+
+
+class EndTidalDetector:
+    def __init__(self) -> None:
+        self._window: deque[float] = deque(maxlen=_SMOOTHING)
+        self._recent: deque[Exhale] = deque(maxlen=5)
+        self._lower: list[Exhale] = []  # well-shaped breaths in a row that were too low
+        self._since_trough: list[float] = []
+        self._rising = False
+        self._peak = self._gained = 0  # indices into _since_trough
+
+    def update(self, waveform: Waveform) -> list[Exhale]:
+        found = []
+        for index, sample in enumerate(waveform.values.tolist()):
+            if sample != sample:
+                self._window.clear()
+                self._since_trough, self._rising = [], False
+                continue
+            self._window.append(sample)
+            if self._step(sum(self._window) / len(self._window)):
+                found.append(self._close(waveform.start_s + (index + 1) / RATE_HZ))
+        return found
+
+    def _step(self, value: float) -> bool:
+        """Follow the zigzag; true when a peak is over."""
+        cycle = self._since_trough
+        if not self._rising and (not cycle or value <= cycle[0]):
+            self._since_trough = [value]
+            return False
+        cycle.append(value)
+        now = len(cycle) - 1
+        if not self._rising:
+            if value > cycle[0] + _SWING_MMHG:
+                self._rising, self._peak, self._gained = True, now, now
+            return False
+        if value >= cycle[self._peak]:
+            self._peak = now
+        if value > cycle[self._gained] + 0.4:
+            self._gained = now
+        if now - self._gained > _STALL_S * RATE_HZ:
+            self._peak = min(self._peak, self._gained + RATE_HZ)
+            return True
+        return value < cycle[self._peak] - _SWING_MMHG
+
+    def _close(self, now_s: float) -> Exhale:
+        cycle = self._since_trough
+        top, swing = cycle[self._peak], cycle[self._peak] - cycle[0]
+        start_s = now_s - (len(cycle) + _SMOOTHING // 2) / RATE_HZ
+        half_up = next(i for i, value in enumerate(cycle) if value >= top - swing / 2)
+        width_s = sum(value >= top - 0.3 * swing for value in cycle) / RATE_HZ
+        exhale = Exhale(
+            time_s=start_s + self._peak / RATE_HZ,
+            mmhg=top,
+            known_s=now_s,
+            onset_s=start_s + half_up / RATE_HZ,
+            swing_mmhg=swing,
+            width_s=width_s,
+            is_end_tidal=self._accepts(top, swing, width_s),
+        )
+        self._remember(exhale)
+        self._since_trough, self._rising = cycle[-1:], False
+        return exhale
+
+    def _accepts(self, top: float, swing: float, width_s: float) -> bool:
+        if not PLAUSIBLE_MMHG[0] <= top <= PLAUSIBLE_MMHG[1]:
+            return False
+        if not self._recent:
+            return width_s >= _HEARTBEAT_WIDTH_S
+        level = median(breath.mmhg for breath in self._recent)
+        is_shallow = swing < 0.5 * median(breath.swing_mmhg for breath in self._recent)
+        if top >= level + 3 and swing >= 4:
+            return True
+        if (is_shallow or swing < 0.4 * top) and width_s < _HEARTBEAT_WIDTH_S:
+            return False
+        if top >= 0.94 * level:
+            return True
+        has_plateau = width_s >= 0.55 * median(breath.width_s for breath in self._recent)
+        return top >= 0.65 * level and has_plateau and not is_shallow
+
+    def _remember(self, exhale: Exhale) -> None:
+        if exhale.is_end_tidal:
+            self._recent.append(exhale)
+            self._lower.clear()
+        elif exhale.swing_mmhg > 0.8 * exhale.mmhg and exhale.width_s >= 0.4:
+            self._lower = [*self._lower[-2:], exhale]
+            heights = [breath.mmhg for breath in self._lower]
+            if len(heights) == 3 and min(heights) > max(0.85 * max(heights), PLAUSIBLE_MMHG[0]):
+                self._recent = deque(self._lower, maxlen=5)  # breathing has really changed

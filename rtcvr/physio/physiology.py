@@ -1,0 +1,138 @@
+"""All physio of one run: samples in; waveforms, breaths and the petco2 and rvt references out."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtcvr.errors import InputError
+from rtcvr.events import Breaths, Channel, Samples
+from rtcvr.physio.belt import BeltDetector, Turn
+from rtcvr.physio.capnogram import PLAUSIBLE_MMHG, EndTidalDetector, Exhale
+from rtcvr.physio.channels import find_roles, mmhg_per_unit
+from rtcvr.physio.reference import Reference
+from rtcvr.physio.responses import canonical_hrf, respiration_response
+from rtcvr.physio.waveform import RATE_HZ, Resampler, Waveform
+from rtcvr.protocol import Protocol
+
+_LONG_LOSS_S = 5.0  # may hide a breath
+
+
+@dataclass(frozen=True)
+class _Route:
+    column: int
+    gain: float
+
+
+class Physiology:
+    """The first channel to fill a role keeps it. Lists only grow, in order of ``known_s``."""
+
+    def __init__(self, protocol: Protocol) -> None:
+        self._settings = protocol.physio
+        hold_s = protocol.task.hold_s if protocol.task.kind == "breath-hold" else None
+        max_gap_s = max(hold_s or 0.0, 25.0) + 20.0
+        self.petco2 = Reference("petco2", canonical_hrf(), max_gap_s=max_gap_s)
+        self.rvt = Reference("rvt", respiration_response(), max_gap_s=max_gap_s + 15)
+        self.exhales: list[Exhale] = []
+        self.turns: list[Turn] = []
+        self.problems: list[tuple[float, str]] = []
+        self.streams: dict[str, str] = {}
+        """The stream that fills each role."""
+        self.channel_names: dict[str, str] = {}
+        self.heard_s: dict[str, float] = {}
+        """How far each role's data reach."""
+        self._routes: dict[tuple[str, tuple[Channel, ...]], dict[str, _Route]] = {}
+        self._resamplers: dict[str, Resampler] = {}
+        self._lost_since_s: dict[str, float] = {}
+        self._end_tidal, self._belt = EndTidalDetector(), BeltDetector()
+        self._is_per_breath = False
+
+    def update(self, event: Samples | Breaths) -> None:
+        if isinstance(event, Breaths):
+            self._take_breaths(event)
+            return
+        key = (event.stream, event.channels)
+        if key not in self._routes:
+            self._routes[key] = self._route(event)
+        for role, route in self._routes[key].items():
+            values = route.gain * event.values[:, route.column].astype(np.float64)
+            fresh = self._resamplers[role].update(event.start_s, event.rate_hz, values)
+            if len(fresh.values) and not (role == "co2" and self._is_per_breath):
+                self._take_waveform(role, fresh)
+
+    def waveforms(self) -> dict[str, Waveform]:
+        return {role: resampler.read() for role, resampler in self._resamplers.items()}
+
+    def finish(self) -> None:
+        self.petco2.finish()
+        self.rvt.finish()
+
+    def _route(self, event: Samples) -> dict[str, _Route]:
+        routes = {}
+        try:
+            roles = find_roles(event.channels, self._settings)
+        except InputError as error:
+            self.problems.append((event.start_s, str(error)))
+            return {}
+        for role, column in roles.items():
+            if role == "trigger" or role in self._resamplers:
+                continue
+            try:
+                gain = mmhg_per_unit(event.channels[column], self._settings) if role == "co2" else 1.0
+            except InputError as error:
+                self.problems.append((event.start_s, str(error)))
+                continue
+            routes[role] = _Route(column, gain)
+            self._resamplers[role] = Resampler()
+            self.streams.setdefault(role, event.stream)
+            self.channel_names.setdefault(role, event.channels[column].name)
+            self.heard_s.setdefault(role, -math.inf)
+        return routes
+
+    def _take_waveform(self, role: str, fresh: Waveform) -> None:
+        self.heard_s[role] = fresh.end_s
+        if role == "co2":
+            for exhale in self._end_tidal.update(fresh):
+                self._take_exhale(exhale)
+            self._track_losses(role, fresh, self.petco2)
+        elif role == "belt":
+            for turn in self._belt.update(fresh):
+                self.turns.append(turn)
+                if turn.rvt is not None:
+                    self.rvt.add(turn.rvt_time_s, turn.rvt, known_s=turn.known_s)
+            self._track_losses(role, fresh, self.rvt)
+
+    def _take_breaths(self, event: Breaths) -> None:
+        if not self._is_per_breath:
+            self._is_per_breath = True
+            self.streams["co2"], self.channel_names["co2"] = event.stream, "PETCO2"
+            self.heard_s.setdefault("co2", -math.inf)
+        for time_s, mmhg in zip(event.times_s.tolist(), event.petco2_mmhg.tolist(), strict=True):
+            if time_s > self.heard_s["co2"] and math.isfinite(mmhg):
+                self.heard_s["co2"] = time_s
+                is_plausible = PLAUSIBLE_MMHG[0] <= mmhg <= PLAUSIBLE_MMHG[1]
+                self._take_exhale(Exhale(time_s, mmhg, time_s, time_s - 1, mmhg, 1.0, is_plausible))
+
+    def _take_exhale(self, exhale: Exhale) -> None:
+        self.exhales.append(exhale)
+        if exhale.is_end_tidal:
+            self.petco2.add(exhale.time_s, exhale.mmhg, known_s=exhale.known_s)
+
+    def _track_losses(self, role: str, fresh: Waveform, reference: Reference) -> None:
+        reference.wait_until(fresh.end_s)
+        lost = np.concatenate(([role in self._lost_since_s], np.isnan(fresh.values)))
+        for index in np.flatnonzero(lost[1:] != lost[:-1]).tolist():
+            time_s = fresh.start_s + index / RATE_HZ
+            if lost[index + 1]:
+                self._lost_since_s[role] = time_s
+                continue
+            start_s = self._lost_since_s.pop(role)
+            outcome = "the breaths on either side are joined"
+            if time_s - start_s > _LONG_LOSS_S:
+                reference.mark_unknown(start_s, time_s)
+                outcome = f"{reference.name} fits leave that stretch out"
+            name = self.channel_names[role]
+            message = (
+                f"{name} has no samples from {start_s:.1f} to {time_s:.1f} s; {outcome}. Check its cable."
+            )
+            self.problems.append((time_s, message))

@@ -1,0 +1,83 @@
+"""Every setting and its default. docs/protocol.md explains them. ``None`` is worked out from the rest."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
+
+from rtcvr.errors import ProtocolError
+from rtcvr.protocol.curves import Curves
+from rtcvr.protocol.fit import Fit
+from rtcvr.protocol.section import Section, within
+
+
+@dataclass(frozen=True)
+class Task(Section):
+    """The schedule. In a gas run a "hold" is a block of raised CO2. With no kind, the task is inferred."""
+
+    kind: Literal["breath-hold", "gas", "rest"] | None = None
+    first_hold_s: float | None = within(0, 7200)
+    hold_s: float | None = within(3, 1800)
+    period_s: float | None = within(10, 3600)
+    trials: int | None = within(1, 1000)
+    step_mmhg: float | None = within(-40, 40)
+    waveform: Literal["block", "sine"] = "block"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.hold_s and self.period_s and self.hold_s >= self.period_s:
+            raise ProtocolError(
+                "[task] hold_s must be shorter than period_s, which runs from one hold's start to the next."
+            )
+
+    @property
+    def is_scheduled(self) -> bool:
+        return self.kind != "rest" and None not in (self.first_hold_s, self.hold_s, self.period_s)
+
+    @property
+    def duration_s(self) -> float | None:
+        """To the end of the last trial's recovery."""
+        if self.period_s is None or self.trials is None:
+            return None
+        return (self.first_hold_s or 0.0) + self.trials * self.period_s
+
+
+@dataclass(frozen=True)
+class Physio(Section):
+    co2: str | None = None
+    belt: str | None = None
+    pulse: str | None = None
+    trigger: str | None = None
+    co2_unit: Literal["mmHg", "kPa", "%", "V"] | None = None
+    co2_mmhg_per_volt: float | None = within(1e-4, 1e5)
+    pressure_mmhg: float = within(400, 850, 760.0)
+    line_delay_s: float | None = within(0, 30)
+    scan_start_s: float | None = within(-1e10, 1e10)
+
+
+@dataclass(frozen=True)
+class Imaging(Section):
+    motion_correction: bool = True
+    smoothing_fwhm_mm: float = within(0, 30, 0.0)
+    dummy_volumes: int = within(0, 1000, 0)
+
+
+@dataclass(frozen=True)
+class Quality(Section):
+    sufficient_power_pct: float = within(0, 100, 50.0)
+    band_low_cycles: float = within(0.1, 1, 0.014 * 58)
+    band_high_cycles: float = within(1, 10, 0.020 * 58)
+
+
+@dataclass(frozen=True)
+class Protocol:
+    task: Task = field(default_factory=Task)
+    physio: Physio = field(default_factory=Physio)
+    imaging: Imaging = field(default_factory=Imaging)
+    fit: Fit = field(default_factory=Fit)
+    curves: Curves = field(default_factory=Curves)
+    quality: Quality = field(default_factory=Quality)
+
+    def changed(self, **sections: dict[str, Any]) -> Self:
+        """A copy with some keys replaced, as in ``changed(fit={"methods": ["bel"]})``."""
+        return replace(
+            self, **{name: replace(getattr(self, name), **keys) for name, keys in sections.items()}
+        )

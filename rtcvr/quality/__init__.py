@@ -1,0 +1,1 @@
+"""Is the run working? Relative power, trials and the verdict. Internal."""

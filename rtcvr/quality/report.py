@@ -1,0 +1,106 @@
+"""What is known about a run's quality at one moment."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from rtcvr.protocol.settings import Task
+from rtcvr.quality.power import Spectrum
+
+State = Literal["waiting", "good", "warn", "fallback", "stop"]
+REFERENCES = ("petco2", "rvt", "gm")
+
+
+@dataclass(frozen=True)
+class Call:
+    """A change of state or cause, at the time it could first be made. ``advice`` is for the operator."""
+
+    time_s: float
+    state: State
+    cause: str
+    advice: str
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A judged hold or gas block. ``status`` is ``ok`` or a cause. None is not known."""
+
+    onset_s: float
+    status: str
+    rise_mmhg: float | None = None
+    hold_s: float | None = None
+    motion_mm: float | None = None
+    used: bool = True
+    """Whether its volumes are in the petco2 fits."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The final relative power of one reference, in percent, with a 90 % interval."""
+
+    reference: str
+    expected: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """``task`` is the protocol's, or the inferred one. ``notes`` are flaws and limits that change no state."""
+
+    current: Call
+    events: tuple[Call, ...]
+    task: Task
+    sufficient_power_pct: float
+    is_final: bool = False
+    trials: tuple[Trial, ...] = ()
+    spectra: Mapping[str, Spectrum] = field(default_factory=dict)
+    band_hz: tuple[float, float] | None = None
+    forecast: Forecast | None = None
+    line_delay_s: float | None = None
+    trusted_reference: str | None = None
+    is_task_inferred: bool = False
+    notes: tuple[str, ...] = ()
+
+    @property
+    def relative_power(self) -> dict[str, float | None]:
+        """In percent; provisional until ``is_final``."""
+        return {
+            name: self.spectra[name].relative_power_pct if name in self.spectra else None
+            for name in REFERENCES
+        }
+
+    @property
+    def sufficient(self) -> dict[str, bool | None]:
+        """The paper's result, which only a finished run has."""
+        return {
+            name: power > self.sufficient_power_pct if self.is_final and power is not None else None
+            for name, power in self.relative_power.items()
+        }
+
+    def as_json(self) -> dict[str, Any]:
+        return _rounded(
+            {
+                "verdict": self.current.state,
+                "cause": self.current.cause,
+                "advice": self.current.advice,
+                "trusted_reference": self.trusted_reference,
+                "relative_power": self.relative_power,
+                "sufficient": self.sufficient,
+                "band_hz": self.band_hz and [round(edge, 5) for edge in self.band_hz],
+                "forecast": self.forecast and asdict(self.forecast),
+                "line_delay_s": self.line_delay_s,
+                "task": asdict(self.task) | {"inferred": self.is_task_inferred},
+                "trials": [asdict(trial) for trial in self.trials],
+                "events": [asdict(call) for call in self.events],
+                "notes": list(self.notes),
+            }
+        )
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: item if key == "band_hz" else _rounded(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_rounded(item) for item in value]
+    return round(float(value), 2) if isinstance(value, float) else value

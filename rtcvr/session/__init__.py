@@ -1,0 +1,1 @@
+"""What drives the engine: sources, time, runs and recordings. Internal."""

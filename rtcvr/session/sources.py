@@ -1,0 +1,29 @@
+"""Finds the adapter for an address. The contract is in ``rtcvr_adapters``."""
+
+import threading
+from collections.abc import Iterator
+from importlib.metadata import entry_points
+from pathlib import Path
+
+from rtcvr.errors import InputError
+from rtcvr.events import Event
+
+
+def open_source(address: str, stop: threading.Event | None = None) -> Iterator[Event]:
+    """Ask each adapter whether it knows the address. Names that start with ``any-`` are asked last."""
+    broken = []
+    for entry in sorted(
+        entry_points(group="rtcvr.sources"), key=lambda e: (e.name.startswith("any-"), e.name)
+    ):
+        try:
+            adapter = entry.load()
+        except Exception as error:  # one site's broken adapter must not take the others down
+            broken.append(f" Adapter {entry.name} failed to load: {error}.")
+            continue
+        if adapter.recognises(address):
+            return adapter.read(address, stop)
+    if "://" not in address and not Path(address.partition("?")[0]).exists():
+        raise InputError(f"{address} does not exist; check the path.")
+    raise InputError(
+        f"No adapter recognises {address}; see docs/sources.md for what rtcvr reads.{''.join(broken)}"
+    )
