@@ -20,6 +20,7 @@ _COMMANDS = {
     "export": "write a session or a scanner source as BIDS",
     "simulate": "write a simulated run with its known truth",
     "doctor": "show what arrives from the sources, and whether this computer keeps up",
+    "send": "forward sources from this computer to a monitor on another, over ZeroMQ",
     "batch": "process every CVR run of a BIDS study",
 }
 
