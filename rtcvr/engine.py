@@ -135,7 +135,7 @@ class Engine:
         if self._scan is None:
             return {}
         self._join(traces := self._traces())
-        return self._mapper.jobs(self._scan, traces, self._timing())
+        return self._mapper.jobs(self._scan, traces, self._timing(), self._physiology.waveforms())
 
     def _take(self, event: Event) -> None:
         match event:

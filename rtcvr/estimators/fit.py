@@ -1,7 +1,7 @@
 """What a method is given to read."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from rtcvr.estimators.memory import Statistics
 from rtcvr.estimators.plan import Plan
 from rtcvr.imaging.scan import Flag, Scan
 from rtcvr.physio.reference import Trace
+from rtcvr.physio.waveform import Waveform
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,9 @@ class Fit:
     rows: np.ndarray
     plan: Plan
     details: dict[str, Any]
+    traces: Mapping[str, Trace] = field(default_factory=dict)
+    waveforms: Mapping[str, Waveform] = field(default_factory=dict)
+    """All of the run's, as are ``traces``; for jobs only."""
 
     @cached_property
     def flags(self) -> np.ndarray:

@@ -48,7 +48,11 @@ class Fitter:
             self._lags_s["history"] = np.arange(
                 -math.ceil(earliest) - 3, _LATEST_SHIFT_S + plan.curve_length_s + 3
             )
-        self._memories = {(bank, name): self._make_memory(name) for bank in banks for name in fit.memories}
+        self._memories = {
+            (METHODS[name].bank, memory): self._make_memory(memory)
+            for name in self.methods
+            for memory in METHODS[name].memories(fit.memories)
+        }
         self._grey = Recursive(drift_order=plan.drift_order)
         self._grey_with_motion = Recursive(drift_order=plan.drift_order)
         self._wait_s = -min(lags_s[0] for lags_s in self._lags_s.values())

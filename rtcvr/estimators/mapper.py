@@ -9,14 +9,17 @@ import numpy as np
 from rtcvr.estimators.fit import Fit
 from rtcvr.estimators.fitter import Fitter, Timing
 from rtcvr.estimators.maps import MapKey, MapSet
-from rtcvr.estimators.methods import METHODS
+from rtcvr.estimators.method import Reader
+from rtcvr.estimators.methods import METHODS, load_methods
 from rtcvr.estimators.plan import Plan
 from rtcvr.imaging.scan import Scan
 from rtcvr.physio.reference import Trace
+from rtcvr.physio.waveform import Waveform
 
 
 class Mapper:
     def __init__(self, plan: Plan) -> None:
+        load_methods(plan.protocol.fit.methods)
         self._plan = plan
         self._fitters: dict[str, Fitter] = {}
         self._cache: dict[MapKey, tuple[object, MapSet | str]] = {}
@@ -30,7 +33,9 @@ class Mapper:
     def read(self, scan: Scan, traces: Mapping[str, Trace], timing: Timing) -> dict[MapKey, MapSet | str]:
         """For each streaming method, its maps or why there are none."""
         results: dict[MapKey, MapSet | str] = {}
-        for key in self._keys(is_deferred=False):
+        for key in self._keys():
+            if METHODS[key.method].is_deferred:
+                continue
             if key.reference not in traces:
                 results[key] = f"there is no {key.reference} reference"
                 continue
@@ -38,35 +43,40 @@ class Mapper:
             version = (fitter.seen, timing, np.count_nonzero(scan.flags))
             if self._cache.get(key, (None,))[0] != version:
                 fit = fitter.read(key, scan, traces[key.reference], timing)
-                self._cache[key] = (version, _read(fit) if isinstance(fit, Fit) else fit)
+                found = _read(METHODS[key.method].read, fit) if isinstance(fit, Fit) else fit
+                self._cache[key] = (version, found)
             results[key] = self._cache[key][1]
         return results
 
     def jobs(
-        self, scan: Scan, traces: Mapping[str, Trace], timing: Timing
+        self, scan: Scan, traces: Mapping[str, Trace], timing: Timing, waveforms: Mapping[str, Waveform]
     ) -> dict[MapKey, Callable[[], MapSet] | str]:
-        """For each deferred method, work that any thread may do later, or why there is none."""
+        """For each deferred method or supplement, work that any thread may do later, or why there is none."""
         jobs: dict[MapKey, Callable[[], MapSet] | str] = {}
-        for key in self._keys(is_deferred=True):
-            if key.reference not in traces:
-                jobs[key] = f"there is no {key.reference} reference"
+        for key in self._keys():
+            method = METHODS[key.method]
+            supplement = method.supplement if key.memory == "whole" else None
+            if not (reader := method.read if method.is_deferred else supplement):
                 continue
-            fit = self._fitters[key.reference].read(key, scan, traces[key.reference], timing)
-            jobs[key] = (
-                fit
-                if isinstance(fit, str)
-                else partial(_read, replace(fit, statistics=fit.statistics.frozen()))
-            )
+            fit: Fit | str = f"there is no {key.reference} reference"
+            if key.reference in traces:
+                fit = self._fitters[key.reference].read(key, scan, traces[key.reference], timing)
+            if isinstance(fit, Fit):
+                fit = replace(fit, statistics=fit.statistics.frozen(), traces=traces, waveforms=waveforms)
+                jobs[key] = partial(_read, reader, fit)
+            elif method.is_deferred:
+                jobs[key] = fit
         return jobs
 
-    def _keys(self, *, is_deferred: bool) -> Iterator[MapKey]:
+    def _keys(self) -> Iterator[MapKey]:
         fit = self._plan.protocol.fit
         for name in fit.methods:
-            if METHODS[name].is_deferred == is_deferred:
-                for reference in METHODS[name].references:
-                    yield from (MapKey(reference, name, memory) for memory in fit.memories)
+            for reference in METHODS[name].references:
+                yield from (
+                    MapKey(reference, name, memory) for memory in METHODS[name].memories(fit.memories)
+                )
 
 
-def _read(fit: Fit) -> MapSet:
+def _read(reader: Reader, fit: Fit) -> MapSet:
     with np.errstate(divide="ignore", invalid="ignore"):  # flagged voxels turn NaN on purpose
-        return METHODS[fit.key.method].read(fit)
+        return reader(fit)

@@ -1,7 +1,7 @@
 """What a method gives: maps of brain voxels, with their units and the reason for each missing value."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,3 +46,10 @@ class MapSet:
     details: Mapping[str, Any] = field(default_factory=dict)
     explain: Callable[[int, np.ndarray], Response] | None = None
     """Takes a brain voxel's number and volume times."""
+    is_supplement: bool = False
+    """It comes from a job, and adds to the newer maps of the same key instead of replacing them."""
+
+    def supplemented(self, extra: "MapSet") -> "MapSet":
+        """With the maps and details of ``extra``; ``supplement_reach_s`` says how far those reach."""
+        details = {**self.details, **extra.details, "supplement_reach_s": round(extra.reach_s, 4)}
+        return replace(self, maps={**self.maps, **extra.maps}, details=details)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Literal
 
 from rtcvr.estimators.fit import Fit
@@ -9,13 +10,36 @@ from rtcvr.estimators.maps import MapSet
 
 Bank = Literal["lags", "history"]
 """``lags``: the convolved reference at every lag step. ``history``: the raw one, 1 s apart."""
+Reader = Callable[[Fit], MapSet]
+
+
+@dataclass(frozen=True)
+class Lazy:
+    """A reader in a module under ``rtcvr.estimators``, which is imported only if the method is chosen."""
+
+    module: str
+    function: str
+
+    def load(self) -> Reader:
+        reader: Reader = getattr(import_module(f"rtcvr.estimators.{self.module}"), self.function)
+        return reader
+
+    def __call__(self, fit: Fit) -> MapSet:
+        return self.load()(fit)
 
 
 @dataclass(frozen=True)
 class Method:
     """A deferred method is too slow for every volume: the engine hands it out as a job."""
 
-    read: Callable[[Fit], MapSet]
+    read: Reader
     bank: Bank
     references: tuple[str, ...] = ("petco2",)
     is_deferred: bool = False
+    is_whole_run: bool = False
+    """It works on the kept volumes, so the short memories mean nothing to it."""
+    supplement: Reader | None = None
+    """A job that adds slower maps to those of a streaming method, for the whole run."""
+
+    def memories(self, chosen: tuple[str, ...]) -> tuple[str, ...]:
+        return ("whole",) if self.is_whole_run else chosen

@@ -6,7 +6,11 @@ from typing import Literal
 from rtcvr.errors import ProtocolError
 from rtcvr.protocol.section import Section, within
 
-MethodName = Literal["lagged", "bel", "laguerre", "beg"]
+MethodName = Literal[
+    "lagged", "refined", "cook", "arrival",
+    "bel", "laguerre", "beg", "map", "il", "cca", "cca-opt", "volterra", "clusters",
+    "rest-xcorr", "rest-deconv", "rsfa", "alff",
+]  # fmt: skip
 MemoryName = Literal["whole", "forgetting", "window"]
 
 
