@@ -127,7 +127,7 @@ class Engine:
         with self._stopwatch("read-out"):
             return snapshot.including(self._mapper.read(self._scan, traces, self._timing()))
 
-    def deferred(self) -> dict[MapKey, Callable[[], MapSet] | str]:
+    def deferred(self) -> dict[MapKey, Callable[[], MapSet | str] | str]:
         """The slow methods as jobs on the data so far, for any thread; or why a method has no job.
 
         Add what they return to a snapshot with ``Snapshot.including``.

@@ -15,6 +15,10 @@ from rtcvr.physio.reference import Trace
 from rtcvr.physio.waveform import Waveform
 
 
+class Unsupported(Exception):  # noqa: N818
+    """Raised by a method whose data give no map. Its text becomes the reason that the map is withheld."""
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """One bank of columns in one memory. Column k is the reference ``lags_s[k]`` before each volume.

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from rtcvr.estimators.fit import Fit
+from rtcvr.estimators.fit import Fit, Unsupported
 from rtcvr.estimators.fitter import Fitter, Timing
 from rtcvr.estimators.maps import MapKey, MapSet
 from rtcvr.estimators.method import Reader
@@ -50,9 +50,9 @@ class Mapper:
 
     def jobs(
         self, scan: Scan, traces: Mapping[str, Trace], timing: Timing, waveforms: Mapping[str, Waveform]
-    ) -> dict[MapKey, Callable[[], MapSet] | str]:
+    ) -> dict[MapKey, Callable[[], MapSet | str] | str]:
         """For each deferred method or supplement, work that any thread may do later, or why there is none."""
-        jobs: dict[MapKey, Callable[[], MapSet] | str] = {}
+        jobs: dict[MapKey, Callable[[], MapSet | str] | str] = {}
         for key in self._keys():
             method = METHODS[key.method]
             supplement = method.supplement if key.memory == "whole" else None
@@ -77,6 +77,9 @@ class Mapper:
                 )
 
 
-def _read(reader: Reader, fit: Fit) -> MapSet:
+def _read(reader: Reader, fit: Fit) -> MapSet | str:
     with np.errstate(divide="ignore", invalid="ignore"):  # flagged voxels turn NaN on purpose
-        return reader(fit)
+        try:
+            return reader(fit)
+        except Unsupported as reason:
+            return str(reason)
