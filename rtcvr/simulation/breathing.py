@@ -1,0 +1,174 @@
+"""What the participant does: a sequence of inhales, exhales and holds."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rtcvr.simulation.noise import wander
+from rtcvr.simulation.person import Person
+from rtcvr.simulation.scenarios import LEAD_S, TAIL_S, Script
+
+INHALE, EXHALE, HOLD = range(3)
+DEAD_SPACE_L = 0.15
+_SETTLE_S = 60.0  # before the recording, for the CO2 store and the brain's response
+_PACED_S = 24.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trial:
+    """One hold or gas block as it really went. ``cause`` is the scenario that spoiled it.
+
+    ``exhale_due_s`` is when the end of the exhale after a full hold reaches the CO2 sensor, or would have.
+    """
+
+    number: int
+    onset_s: float
+    hold_s: float
+    exhale_due_s: float
+    cause: str | None
+
+    @property
+    def failed(self) -> bool:
+        return self.cause is not None
+
+
+class Phase(NamedTuple):
+    """``volume_l`` is reached at its end, above the relaxed lung. ``ventilation`` is 1 at rest."""
+
+    kind: int
+    end_s: float
+    volume_l: float
+    ventilation: float
+
+
+@dataclass(frozen=True, eq=False)
+class Breathing:
+    """Phases as columns."""
+
+    kind: np.ndarray
+    start_s: np.ndarray
+    end_s: np.ndarray
+    from_l: np.ndarray
+    to_l: np.ndarray
+    ventilation: np.ndarray
+
+    def locate(self, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The phase at each time, and the fraction of it that has passed."""
+        phase = np.searchsorted(self.end_s, time_s)
+        return phase, (time_s - self.start_s[phase]) / (self.end_s - self.start_s)[phase]
+
+    def volume_l(self, time_s: np.ndarray) -> np.ndarray:
+        phase, passed = self.locate(time_s)
+        moved = 0.5 - 0.5 * np.cos(np.pi * passed ** np.where(self.kind == EXHALE, 0.75, 1.0)[phase])
+        return self.from_l[phase] + (self.to_l - self.from_l)[phase] * moved
+
+
+def perform_trials(script: Script, person: Person) -> tuple[Trial, ...]:
+    trials = []
+    for number, onset_s in enumerate(script.onsets_s, 1):
+        random, full_s = script.random("trial", number), script.task.hold_s or 0.0
+        cause = script.scenario if number in script.failing else None
+        exhale_s = 0.0
+        if script.task.kind == "breath-hold":
+            onset_s += person.offset_s + person.jitter_s * float(np.clip(random.normal(), -2, 2))
+            full_s *= random.uniform(0.9, 1.1)
+            exhale_s = person.exhale_s
+        done = {"no-hold": 0.0, "gas-no-step": 0.0, "short-hold": random.uniform(0.25, 0.5)}
+        trials.append(
+            Trial(
+                number=number,
+                onset_s=onset_s,
+                hold_s=full_s * done.get(cause or "", 1.0),
+                exhale_due_s=onset_s + full_s + exhale_s + person.line_delay_s,
+                cause=cause,
+            )
+        )
+    return tuple(trials)
+
+
+def breathe(script: Script, person: Person, trials: tuple[Trial, ...]) -> Breathing:
+    chest = _Chest(script, person)
+    if script.task.kind == "breath-hold":
+        for trial in trials:
+            chest.perform(trial)
+    chest.breathe_until(max(script.duration_s + TAIL_S, chest.now_s) + 10)
+    kind, end_s, volume_l, ventilation = map(np.array, zip(*chest.phases, strict=True))
+    return Breathing(kind[1:], end_s[:-1], end_s[1:], volume_l[:-1], volume_l[1:], ventilation[1:])
+
+
+class _Chest:
+    def __init__(self, script: Script, person: Person) -> None:
+        self._script, self._person = script, person
+        self._random = script.random("breaths")
+        self._air_hunger = 0.0  # extra ventilation, which each breath halves and more
+        self.phases = [Phase(EXHALE, -LEAD_S - _SETTLE_S, 0.0, 1.0)]
+        self._time_s = np.arange(self.now_s, script.duration_s + TAIL_S)
+        is_flat = script.during("rest-flat", self._time_s)
+        self._unevenness = np.where(is_flat, 0.15, 1.0)
+        swing = 0.3 if script.task.kind == "rest" else 0.06
+        self._urge = swing * ~is_flat * wander(script.random("urge"), self._time_s, (30, 150))
+
+    @property
+    def now_s(self) -> float:
+        return self.phases[-1].end_s
+
+    def perform(self, trial: Trial) -> None:
+        person = self._person
+        inhale_s = 1.5 if person.holds_after_inhale and trial.hold_s else 0.0
+        ready_s = trial.onset_s - inhale_s
+        if person.paced_breaths_per_min:
+            breath_s = 60 / person.paced_breaths_per_min
+            count = int(min(_PACED_S, ready_s - self.now_s - 6) / breath_s)
+            self.breathe_until(ready_s - count * breath_s)
+            for _ in range(count):
+                self._breath(breath_s * self._random.uniform(0.97, 1.0), may_stumble=False)
+            self.phases[-1] = self.phases[-1]._replace(end_s=ready_s)
+        else:
+            self.breathe_until(ready_s)
+        if trial.hold_s:
+            self._hold(trial, inhale_s)
+
+    def breathe_until(self, end_s: float) -> None:
+        """Free breathing, with the last breath stretched or cut to end on time."""
+        while (left_s := end_s - self.now_s) > 1e-9:
+            spread = self._person.irregularity * self._now(self._unevenness)
+            breath_s = 60 / self._person.breaths_per_min * np.exp(spread * self._random.normal())
+            breath_s = min(breath_s, 5.0) if self._air_hunger > 0.5 else breath_s
+            if left_s < 1.6 * breath_s:
+                breath_s = left_s if left_s < 1.2 * breath_s else left_s / 2
+            self._breath(breath_s, may_stumble=True)
+
+    def _hold(self, trial: Trial, inhale_s: float) -> None:
+        person, random = self._person, self._random
+        if inhale_s:
+            self._add(INHALE, inhale_s, person.depth_l * random.uniform(1.1, 1.8), 1.0)
+        held_l = self.phases[-1].volume_l
+        self._add(HOLD, trial.hold_s, held_l + random.uniform(-0.05, 0.02), 0.0)
+        if trial.cause != "no-exhale":
+            self._add(EXHALE, person.exhale_s, min(held_l, 0.0) - random.uniform(0.15, 0.5), 0.0)
+        self._air_hunger = random.uniform(1.8, 2.8) * min(1.0, trial.hold_s / 20)
+
+    def _breath(self, breath_s: float, *, may_stumble: bool) -> None:
+        person, random = self._person, self._random
+        unevenness, luck = self._now(self._unevenness), random.random()
+        ventilation = np.exp(self._now(self._urge) + person.irregularity * unevenness * random.normal())
+        resting_l_per_s = (person.depth_l - DEAD_SPACE_L) * person.breaths_per_min / 60
+        if may_stumble and unevenness == 1 and self._air_hunger < 0.5:
+            if luck < 0.015:  # a sigh
+                ventilation *= 2.2
+            elif luck < 0.06 and breath_s > 3:  # a partial breath, too shallow to clear the dead space
+                self._add(INHALE, 0.6, random.uniform(0.15, 0.25), 0.5)
+                self._add(EXHALE, 0.7, 0.04, 0.5)
+                breath_s -= 1.3
+        ventilation += self._air_hunger
+        self._air_hunger *= 0.2
+        inhale_s = breath_s * random.uniform(0.36, 0.46)
+        self._add(INHALE, inhale_s, DEAD_SPACE_L + ventilation * resting_l_per_s * breath_s, ventilation)
+        self._add(EXHALE, breath_s - inhale_s, 0.03 * unevenness * random.normal(), ventilation)
+
+    def _add(self, kind: int, length_s: float, volume_l: float, ventilation: float) -> None:
+        self.phases.append(Phase(kind, self.now_s + length_s, volume_l, ventilation))
+
+    def _now(self, values: np.ndarray) -> float:
+        return float(np.interp(self.now_s, self._time_s, values))

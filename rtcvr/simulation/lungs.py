@@ -1,0 +1,73 @@
+"""CO2 in the lungs: one store that the blood fills and breathing empties.
+
+dP/dt = (venous - P) / tau - ventilation * clearance * P. In a hold, P climbs towards the venous pressure.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtcvr.simulation.breathing import EXHALE, HOLD, INHALE, Breathing, Trial
+from rtcvr.simulation.person import Person
+from rtcvr.simulation.scenarios import Script
+
+_FILL_S = 12.0
+_DRIFT_S = 150.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Lungs:
+    """For each phase of breathing: CO2 in the lungs at its end, and in the air breathed in."""
+
+    alveolar_mmhg: np.ndarray
+    inspired_mmhg: np.ndarray
+
+
+def exchange_gas(script: Script, person: Person, breathing: Breathing, trials: tuple[Trial, ...]) -> Lungs:
+    gap_mmhg = person.rise_mmhg / -math.expm1(-20 / _FILL_S)
+    clearance = gap_mmhg / (_FILL_S * person.baseline_mmhg)
+    rate = 1 / _FILL_S + breathing.ventilation * clearance
+    settled_mmhg = (person.baseline_mmhg + gap_mmhg) / (_FILL_S * rate)
+    kept = np.exp(-rate * (breathing.end_s - breathing.start_s))
+    mmhg = _approach(person.baseline_mmhg, settled_mmhg, kept)
+    inspired_mmhg = np.zeros_like(mmhg)
+    if script.task.kind == "breath-hold":
+        # Paced and recovery breathing wash out the body's slower stores.
+        mmhg += person.drift_mmhg * np.expm1(-np.maximum(breathing.end_s, 0) / _DRIFT_S)
+    elif script.task.kind == "gas":
+        step_mmhg, valve = script.task.step_mmhg or 0.0, _valve(script, breathing, trials)
+        mmhg += _approach(0.0, step_mmhg * valve, kept**1.5)
+        if step_mmhg > 0:
+            swing_mmhg = script.random("gas").uniform(4, 9)
+            inspired_mmhg = valve * (np.minimum(mmhg, person.baseline_mmhg + step_mmhg) - swing_mmhg)
+    return Lungs(alveolar_mmhg=mmhg, inspired_mmhg=inspired_mmhg)
+
+
+def end_tidal(breathing: Breathing, lungs: Lungs) -> tuple[np.ndarray, np.ndarray]:
+    """Times at the mouth, and mmHg, of every exhale's end and of every hold that ends with no exhale."""
+    kind = breathing.kind
+    unseen = (kind == HOLD) & (np.roll(kind, -1) == INHALE)
+    ends = (kind == EXHALE) | unseen
+    return breathing.end_s[ends], lungs.alveolar_mmhg[ends]
+
+
+def _valve(script: Script, breathing: Breathing, trials: tuple[Trial, ...]) -> np.ndarray:
+    """The share of the gas mixture in each phase, 0 to 1."""
+    time_s = (breathing.start_s + breathing.end_s) / 2
+    share = np.zeros_like(time_s)
+    for trial in trials:
+        since_s = time_s - trial.onset_s
+        if script.task.waveform == "block":
+            share += (since_s >= 0) & (since_s < trial.hold_s)
+        elif trial.hold_s and script.task.period_s:
+            share += np.sin(np.pi * np.clip(since_s / script.task.period_s, 0, 1)) ** 2
+    return share
+
+
+def _approach(value: float, targets: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    values = []
+    for target, share in zip(targets.tolist(), kept.tolist(), strict=True):
+        value = target + (value - target) * share
+        values.append(value)
+    return np.array(values)

@@ -1,0 +1,58 @@
+"""A participant and the equipment on them, drawn at random."""
+
+from dataclasses import dataclass
+
+from rtcvr.simulation.scenarios import Script
+
+
+@dataclass(frozen=True, kw_only=True)
+class Person:
+    breaths_per_min: float
+    paced_breaths_per_min: float | None  # before each hold
+    depth_l: float
+    irregularity: float  # relative SD of a breath's length and depth
+    holds_after_inhale: bool
+    exhale_s: float  # the exhale that ends a hold
+    offset_s: float  # how late the task starts
+    jitter_s: float  # SD of each hold's start
+    baseline_mmhg: float
+    drift_mmhg: float  # how far the baseline falls over a breath-hold task
+    rise_mmhg: float  # in a hold of 20 s
+    rest_sd_mmhg: float
+    heart_rate_bpm: float
+    arrival_s: float  # from the lungs to grey matter
+    line_delay_s: float
+    smoothing_s: float  # SD of the gas analyser's impulse response
+    co2_noise_mmhg: float
+    belt_gain: float  # per litre; negative for an inverted belt
+    belt_drift_l: float
+    belt_noise_l: float
+
+
+def draw_person(script: Script) -> Person:
+    """The seed alone decides, except that someone who breathes in after a hold has held with empty lungs."""
+    random = script.random("person")
+    between = random.uniform
+    rate, paced_rate = between(8, 20), between(10, 15)
+    return Person(
+        breaths_per_min=rate,
+        paced_breaths_per_min=paced_rate if random.random() < 0.6 else None,
+        depth_l=0.15 + between(4.5, 7.5) / rate,
+        irregularity=between(0.05, 0.18),
+        holds_after_inhale=random.random() < 0.3 and script.scenario != "no-exhale",
+        exhale_s=between(1.0, 3.0),
+        offset_s=between(-2.0, 3.0),
+        jitter_s=between(0.1, 0.6),
+        baseline_mmhg=between(28, 45),
+        drift_mmhg=between(0, 7),
+        rise_mmhg=between(5, 14),
+        rest_sd_mmhg=between(1, 2),
+        heart_rate_bpm=between(52, 88),
+        arrival_s=between(1.5, 4.5),
+        line_delay_s=between(1, 9),
+        smoothing_s=between(0.04, 0.22),
+        co2_noise_mmhg=between(0.02, 0.3),
+        belt_gain=(-1 if random.random() < 0.5 else 1) * 10 ** between(-1, 2),
+        belt_drift_l=between(0.02, 0.25),
+        belt_noise_l=between(0.001, 0.01),
+    )

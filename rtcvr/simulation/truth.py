@@ -1,0 +1,111 @@
+"""The known answer of a simulated run. Images are made when first asked for."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rtcvr.events import Series
+from rtcvr.physio.responses import RATE_HZ, canonical_hrf
+from rtcvr.simulation.breathing import Trial
+from rtcvr.simulation.person import Person
+from rtcvr.simulation.phantom import LABELS, Phantom, build_phantom
+from rtcvr.simulation.scenarios import Script
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Truth:
+    """``breath_times_s`` are at the mouth: the CO2 sensor sees each ``person.line_delay_s`` later.
+
+    ``motion`` has a row for each volume: three translations in mm, then three rotations in radians.
+    """
+
+    script: Script
+    series: Series
+    person: Person
+    trials: tuple[Trial, ...]
+    breath_times_s: np.ndarray
+    petco2_mmhg: np.ndarray
+    motion: np.ndarray
+    vary_speed: bool
+
+    @property
+    def fault_start_s(self) -> float | None:
+        return None if self.script.fault_s[0] == math.inf else max(self.script.fault_s[0], -30.0)
+
+    @cached_property
+    def phantom(self) -> Phantom:
+        return build_phantom(self.series.shape, self.script.random("phantom"), vary_speed=self.vary_speed)
+
+    @property
+    def labels(self) -> np.ndarray:
+        """Each voxel's main tissue, as in ``LABELS``; 0 is bone or air."""
+        return self.phantom.labels
+
+    @property
+    def mask(self) -> np.ndarray:
+        return (self.labels > 0) & (self.labels != LABELS["scalp"])
+
+    @property
+    def grey(self) -> np.ndarray:
+        """Healthy grey matter."""
+        return self.labels == LABELS["grey"]
+
+    @property
+    def lesion(self) -> np.ndarray:
+        return self.labels == LABELS["lesion"]
+
+    @property
+    def cvr(self) -> np.ndarray:
+        """%/mmHg of the signal at the run's mean CO2."""
+        return np.where(self.mask, self.phantom.cvr, np.float32(0))
+
+    @property
+    def delay(self) -> np.ndarray:
+        """Seconds by which the response starts after the recorded CO2, which is itself late."""
+        delay_s = self.phantom.late_s + np.float32(self.person.arrival_s - self.person.line_delay_s)
+        return np.where(self.mask, delay_s, np.float32(0))
+
+    @property
+    def ttp(self) -> np.ndarray:
+        """Seconds from the recorded CO2 to the peak of the impulse response."""
+        peak_s = self.phantom.stretch * canonical_hrf().argmax() / RATE_HZ
+        return np.where(self.mask, self.delay + peak_s, 0).astype(np.float32)
+
+    @cached_property
+    def grey_pct(self) -> np.ndarray:
+        """The mean signal change of healthy grey matter in each volume, free of noise, drift and motion."""
+        weights = self.phantom.brightness[self.grey]
+        volumes = range(len(self.motion))
+        return np.array([np.average(self.change_pct(k, self.grey_voxels), weights=weights) for k in volumes])
+
+    @cached_property
+    def grey_voxels(self) -> np.ndarray:
+        return np.flatnonzero(self.grey)
+
+    def change_pct(self, index: int, voxels: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """The response of the flattened voxels in one volume."""
+        curves_mmhg, places = self._responses
+        now = round(index * self.series.tr_s * RATE_HZ)
+        return self.phantom.cvr.ravel()[voxels] * curves_mmhg[places[voxels] + now]
+
+    @cached_property
+    def _responses(self) -> tuple[np.ndarray, np.ndarray]:
+        """End-tidal CO2 through each response shape, end to end; and where each voxel reads at time 0."""
+        from scipy.signal import fftconvolve
+
+        time_s = np.arange(self.breath_times_s[0], self.breath_times_s[-1], 1 / RATE_HZ)
+        mmhg = np.interp(time_s, self.breath_times_s, self.petco2_mmhg)
+        mmhg -= mmhg[(time_s >= 0) & (time_s <= self.script.duration_s)].mean()
+        stretches, which = np.unique(self.phantom.stretch, return_inverse=True)
+        curves = [fftconvolve(mmhg, _stretched_hrf(stretch))[: len(mmhg)] for stretch in stretches]
+        read_s = np.array(self.series.slice_times_s or 0.0) - self.person.arrival_s - self.phantom.late_s
+        places = np.rint((read_s - time_s[0]) * RATE_HZ).astype(np.intp).ravel() + which.ravel() * len(mmhg)
+        return np.concatenate(curves).astype(np.float32), places
+
+
+def _stretched_hrf(stretch: float) -> np.ndarray:
+    hrf = canonical_hrf()
+    stretched = np.interp(np.arange(0, len(hrf), 1 / stretch), np.arange(len(hrf)), hrf)
+    return stretched / stretched.sum()
