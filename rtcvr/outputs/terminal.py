@@ -1,63 +1,164 @@
 """The verdict, the trials and progress in a terminal."""
 
+import contextlib
+import queue
+import sys
+import threading
+from collections.abc import Hashable, Iterator
 from types import TracebackType
 from typing import Self
 
-import numpy as np
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+from rtcvr.outputs.display.figures import cvr_words
+from rtcvr.outputs.display.schedule import phase, planned_s, volumes_so_far
+from rtcvr.outputs.display.words import cause_words, clock, power_result, withheld_words
+from rtcvr.quality.report import Call, Trial
+from rtcvr.session.view import Run, View
+from rtcvr.snapshot import Notice, Snapshot
 
-from rtcvr.session.view import View
-from rtcvr.snapshot import Snapshot
+Line = tuple[str, str]
+"""Text, and a state that gives it its colour."""
+
+_STYLES = {"good": "green", "warn": "yellow", "fallback": "bold dark_orange", "stop": "bold white on red"}
+_PROGRESS_EVERY_S = 60.0  # of the run, in a log
+_UNPRINTABLE = dict.fromkeys([*range(32), *range(127, 160)], " ")  # names and notes must not steer a terminal
 
 
 class TerminalDisplay:
-    """An observer that draws on standard error."""
+    """An observer that writes to standard error, from its own thread: a blocked terminal holds nothing up.
+
+    Each call, trial and fault is a line. Progress is a live line on a terminal, and a line a minute in a log.
+    """
 
     def __init__(self) -> None:
-        columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn())
-        self._progress = Progress(*columns, console=Console(stderr=True), transient=True)
-        self._task = self._progress.add_task("starting", total=None)
+        self._is_live = sys.stderr.isatty()
+        self._told: set[Hashable] = set()
+        self._source_states: dict[str, str] = {}
+        self._view: View | None = None
+        self._lines: queue.SimpleQueue[Line | None] = queue.SimpleQueue()
+        self._writer = threading.Thread(target=self._write, name="terminal", daemon=True)
 
     def __enter__(self) -> Self:
-        self._progress.start()
+        self._writer.start()
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
-        self._progress.stop()
+        self._lines.put(None)
+        self._writer.join(timeout=5)
 
     def __call__(self, view: View) -> None:
-        if view.run and (scan := view.run.snapshot.scan):
-            self._progress.update(
-                self._task,
-                description=f"{view.run.name}: {view.run.snapshot.quality.current.state}",
-                completed=len(scan.times_s),
-                total=scan.grid.series.volumes,
-            )
+        self._view = view
+        for text, state in self._news(view):
+            self._lines.put((text.translate(_UNPRINTABLE), state))
+
+    def _news(self, view: View) -> Iterator[Line]:
+        for source in view.sources:
+            if self._source_states.get(source.name, "waiting") != source.state != "ended":
+                text = f"{source.name} is {source.state}. {source.detail}".replace("is failed", "has failed")
+                yield text.strip(), "" if source.state in ("alive", "waiting") else "warn"
+            self._source_states[source.name] = source.state
+        yield from ((f"fault: {fault.text}", "warn") for fault in view.faults if self._is_new(fault))
+        if view.run:
+            yield from self._run_news(view.run, is_simulated=view.is_simulated)
+        if view.standby:
+            call = view.standby.quality.current
+            if self._source_states.get("") != call.cause and call.state != "waiting":
+                yield f"sensors: {_call_words(call)}", call.state
+            self._source_states[""] = call.cause
+
+    def _run_news(self, run: Run, *, is_simulated: bool) -> Iterator[Line]:
+        snapshot = run.snapshot
+        if self._is_new(run.name):
+            yield f"{run.name}{' (simulated)' if is_simulated else ''} has started.", ""
+        for number, trial in enumerate(snapshot.quality.trials, start=1):
+            if self._is_new((run.name, number, trial.status)):
+                yield f"  {_trial_words(number, trial)}", "" if trial.status == "ok" else "warn"
+        for notice in snapshot.notices:
+            if self._is_new((run.name, notice)):
+                yield f"  {_notice_words(notice)}", "warn" if notice.kind == "fault" else ""
+        for call in snapshot.quality.events:
+            if self._is_new((run.name, call)):
+                yield f"  {clock(call.time_s)} {_call_words(call)}", call.state
+        minute = snapshot.time_s // _PROGRESS_EVERY_S
+        if not self._is_live and minute > 0 and self._is_new((run.name, "minute", minute)):
+            yield f"  {_progress_words(snapshot)}", ""
+
+    def _is_new(self, item: Hashable) -> bool:
+        is_new = item not in self._told
+        self._told.add(item)
+        return is_new
+
+    def _write(self) -> None:
+        with contextlib.suppress(OSError):  # a closed pipe must not end a scan
+            if self._is_live:
+                self._write_live()
+                return
+            for text, _ in iter(self._lines.get, None):
+                print(text, file=sys.stderr, flush=True)
+
+    def _write_live(self) -> None:
+        from rich.console import Console
+        from rich.live import Live
+        from rich.text import Text
+
+        def status() -> Text:
+            text, state = _status(self._view)
+            return Text(text.translate(_UNPRINTABLE), _STYLES.get(state, ""))
+
+        console = Console(stderr=True)
+        with Live(
+            console=console, get_renderable=status, transient=True, redirect_stdout=sys.stdout.isatty()
+        ):
+            for text, state in iter(self._lines.get, None):
+                console.print(Text(text, _STYLES.get(state, "")))
 
 
 def summary(name: str, snapshot: Snapshot) -> str:
     quality = snapshot.quality
     lines = [f"{name}: {quality.current.state.upper()}. {quality.current.advice}"]
-    for number, trial in enumerate(quality.trials, start=1):
-        hold = "" if trial.hold_s is None else f", held {trial.hold_s:.0f} s"
-        rise = "" if trial.rise_mmhg is None else f", CO2 {trial.rise_mmhg:+.1f} mmHg"
-        lines.append(f"  trial {number} at {trial.onset_s:.0f} s: {trial.status}{hold}{rise}")
+    lines += [f"  {_trial_words(number, trial)}" for number, trial in enumerate(quality.trials, start=1)]
     for reference, power in quality.relative_power.items():
         if power is not None:
-            result = {True: "sufficient", False: "insufficient", None: "provisional"}[
-                quality.sufficient[reference]
-            ]
-            lines.append(f"  relative power of {reference}: {power:.0f} % ({result})")
+            lines.append(
+                f"  relative power of {reference}: {power:.0f} % ({power_result(quality, reference)})"
+            )
     if scan := snapshot.scan:
         for key, found in snapshot.maps.items():
-            if key.memory == "whole" and "cvr" in found.maps:
-                cvr = found.maps["cvr"]
-                grey = cvr.values[scan.grid.is_grey & np.isfinite(cvr.values)]
-                median = f"{np.median(grey):.3f} {cvr.unit}" if len(grey) else "unknown"
+            if key.memory == "whole" and (median := cvr_words(found, scan.grid)):
                 used = f"{found.volumes} of {len(scan.times_s)} volumes"
                 lines.append(f"  grey-matter CVR, {key.reference} {key.method}: {median} ({used})")
-    lines += dict.fromkeys(f"  no {key.reference} maps: {why}" for key, why in snapshot.withheld.items())
+    lines += [f"  {why}" for why in withheld_words(snapshot)]
     lines += [f"  note: {note}" for note in quality.notes]
-    lines += [f"  {notice.kind} at {notice.time_s:.0f} s: {notice.text}" for notice in snapshot.notices]
-    return "\n".join(lines)
+    lines += [f"  {_notice_words(notice)}" for notice in snapshot.notices]
+    return "\n".join(line.translate(_UNPRINTABLE) for line in lines)
+
+
+def _status(view: View | None) -> Line:
+    if view is None or view.run is None or view.run.snapshot.is_finished:
+        return "" if view and view.has_ended else "Waiting for a run...", ""
+    snapshot = view.run.snapshot
+    state, now = snapshot.quality.current.state, phase(snapshot)
+    left = "" if now.left_s is None else f" {now.left_s:.0f} s{' left' if now.is_hold else ''}"
+    return f"{state.upper()} | {_progress_words(snapshot)} | {now.name}{left}", state
+
+
+def _progress_words(snapshot: Snapshot) -> str:
+    length_s, series = planned_s(snapshot), snapshot.series
+    words = clock(snapshot.time_s) + (f" of {clock(length_s)}" if length_s else "")
+    if series:
+        words += f", volume {volumes_so_far(snapshot)}" + (f" of {series.volumes}" if series.volumes else "")
+    return words
+
+
+def _call_words(call: Call) -> str:
+    cause = "" if call.state in ("good", "waiting") else f" ({cause_words(call.cause)})"
+    return f"{call.state.upper()}{cause}. {call.advice}"
+
+
+def _trial_words(number: int, trial: Trial) -> str:
+    hold = "" if trial.hold_s is None else f", held {trial.hold_s:.0f} s"
+    rise = "" if trial.rise_mmhg is None else f", CO2 {trial.rise_mmhg:+.1f} mmHg"
+    return f"trial {number} at {trial.onset_s:.0f} s: {trial.status}{hold}{rise}"
+
+
+def _notice_words(notice: Notice) -> str:
+    return f"{notice.kind} at {notice.time_s:.0f} s: {notice.text}"

@@ -1,0 +1,79 @@
+"""What the operator asks for, checked before the session hears of it."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from typing import Any
+
+from rtcvr.errors import InputError, ProtocolError
+from rtcvr.events import Note, ProtocolChoice, Stopped
+from rtcvr.protocol import Protocol, load_protocol, parse_protocol, preset_names, protocol_toml
+from rtcvr.session.view import Controls, View
+
+_EDITED = " (edited)"
+_MAX_TEXT = 2000
+
+
+def presets() -> dict[str, dict[str, Any]]:
+    """Each preset's task."""
+    return {name: asdict(load_protocol(name).task) for name in preset_names()}
+
+
+def obey(name: str, fields: Mapping[str, Any], controls: Controls, view: View | None) -> None:
+    if view is None:
+        raise InputError("The session has not started yet; try again in a moment.")
+    if name == "playback":
+        controls.set_playback(
+            is_paused=None if fields.get("is_paused") is None else bool(fields["is_paused"]),
+            speed=_number(fields, "speed", 0.01),
+            seek_s=_number(fields, "seek_s", 0.0),
+        )
+    elif view.has_ended:
+        raise InputError("The session has ended, so nothing more is recorded; start a new one.")
+    elif name == "note":
+        controls.submit(Note(text=_text(fields, "text")))
+    elif name == "stopped":
+        if view.run is None or view.run.snapshot.is_finished or fields.get("run") != view.run.name:
+            raise InputError("That run is no longer under way; add a note instead.")
+        controls.submit(Stopped())
+    elif name == "protocol":
+        controls.submit(_from_file(fields) if "toml" in fields else _from_form(fields, view))
+    else:
+        raise InputError("The console has no such command; reload the page.")
+
+
+def _from_file(fields: Mapping[str, Any]) -> ProtocolChoice:
+    name = _text(fields, "name")
+    try:
+        return ProtocolChoice(name=name, toml=protocol_toml(parse_protocol(str(fields["toml"]))))
+    except ProtocolError as error:
+        raise ProtocolError(f"{name}: {error}") from None
+
+
+def _from_form(fields: Mapping[str, Any], view: View) -> ProtocolChoice:
+    """A preset or the current protocol, with the form's task. A preset knows nothing of this site's devices."""
+    name, base = view.protocol_name or "protocol", view.protocol
+    if preset := fields.get("preset"):
+        if preset not in preset_names():
+            raise ProtocolError(f"There is no such preset; choose from {', '.join(preset_names())}.")
+        name, base = preset, replace(load_protocol(preset), physio=base.physio, imaging=base.imaging)
+    task = fields.get("task", {})
+    if not isinstance(task, dict) or not task.keys() <= asdict(base.task).keys():
+        raise ProtocolError("The task has a setting that rtcvr does not know; reload the page.")
+    chosen: Protocol = base.changed(task=task)
+    if chosen != base:
+        name = name.removesuffix(_EDITED) + _EDITED
+    return ProtocolChoice(name=name, toml=protocol_toml(chosen))
+
+
+def _text(fields: Mapping[str, Any], key: str) -> str:
+    text = fields.get(key)
+    if not isinstance(text, str) or not 0 < len(text.strip()) <= _MAX_TEXT:
+        raise InputError(f"Give a {key} of 1 to {_MAX_TEXT} characters.")
+    return text.strip().encode(errors="replace").decode()  # half an emoji cannot be stored
+
+
+def _number(fields: Mapping[str, Any], key: str, low: float) -> float | None:
+    value = fields.get(key)
+    if value is not None and (type(value) not in (int, float) or not low <= value <= 1e6):
+        raise InputError(f"Give {key} as a number from {low:g} to a million.")
+    return None if value is None else float(value)

@@ -1,0 +1,1 @@
+"""What the console, the report and the terminal show alike: words, schedule, traces and slices. Internal."""

@@ -1,0 +1,42 @@
+"""The few numbers that sum up a set of maps."""
+
+import numpy as np
+
+from rtcvr.estimators.maps import MapSet
+from rtcvr.imaging.grid import Grid
+from rtcvr.outputs.display.words import unit_words
+from rtcvr.quality.report import Report
+
+
+def grey_median(values: np.ndarray, grid: Grid) -> float | None:
+    grey = values[grid.is_grey & np.isfinite(values)]
+    return float(np.median(grey)) if len(grey) else None
+
+
+def cvr_words(found: MapSet, grid: Grid) -> str:
+    """The median CVR in grey matter; empty if the method gives none."""
+    median = grey_median(found.maps["cvr"].values, grid) if "cvr" in found.maps else None
+    return "" if median is None else f"{median:.3f} {unit_words(found.maps['cvr'].unit)}"
+
+
+def precision_words(found: MapSet, grid: Grid) -> str:
+    """The median standard error of a grey-matter voxel's CVR; empty if the method gives none."""
+    maps, caveat = found.maps, ""
+    if "cvrse" in maps:
+        errors = maps["cvrse"].values
+    elif "cvr" in maps and "t" in maps:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            errors, caveat = np.abs(maps["cvr"].values / maps["t"].values), " at best"
+    else:
+        return ""
+    median = grey_median(errors, grid)
+    return "" if median is None else f"±{median:.2g} a voxel{caveat}"
+
+
+def distrust_words(quality: Report, reference: str) -> str:
+    """Why maps against this reference should not be believed; empty if nothing speaks against them."""
+    if quality.current.state == "stop":
+        return "Do not trust these maps: the run has failed."
+    if reference == "petco2" and quality.current.state == "fallback":
+        return "Do not trust these maps: CO2 has failed. Use the belt or grey-matter reference."
+    return ""

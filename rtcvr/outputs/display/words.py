@@ -1,0 +1,97 @@
+"""The operator's words for the engine's names. A name that is not listed here is shown as it is."""
+
+from rtcvr.protocol import Task
+from rtcvr.quality.report import Report
+from rtcvr.snapshot import Snapshot
+
+STATE_WORDS = {
+    "waiting": "Waiting",
+    "good": "Good",
+    "warn": "Warning",
+    "fallback": "Fallback",
+    "stop": "Stop",
+}
+REFERENCE_NAMES = {"petco2": "End-tidal CO2", "rvt": "Belt (RVT)", "gm": "Grey matter"}
+MEMORY_NAMES = {"whole": "Whole run", "forgetting": "Forgetting", "window": "Sliding window"}
+
+_DURING_RUN = {
+    "waiting": "Too early to say",
+    "good": "Carry on",
+    "warn": "The run can still succeed",
+    "fallback": "CO2 will not give %/mmHg",
+    "stop": "Stop the run",
+}
+_AFTER_RUN = {
+    "waiting": "Too little data to judge",
+    "good": "The run is usable",
+    "warn": "Usable, with care",
+    "fallback": "CO2 does not give %/mmHg",
+    "stop": "The run is not usable",
+}
+_BEFORE_RUN = {"waiting": "Checking the sensors", "good": "The sensors are ready"}
+_MAP_NAMES = {
+    "cvr": "CVR",
+    "cvrse": "CVR standard error",
+    "r2": "R²",
+    "t": "t value",
+    "ttp": "Time to peak",
+    "tth": "Time to half",
+    "fwhm": "Width (FWHM)",
+    "rsfa": "RSFA",
+    "alff": "ALFF",
+}
+
+
+def meaning(quality: Report, *, standby: bool = False) -> str:
+    """What the state means at this stage of the run, in a few words."""
+    if standby:
+        return _BEFORE_RUN.get(quality.current.state, "Check before you scan")
+    return (_AFTER_RUN if quality.is_final else _DURING_RUN)[quality.current.state]
+
+
+def cause_words(cause: str) -> str:
+    """``co2-flat`` as ``CO2 flat``."""
+    words = cause.replace("-", " ").replace("_", " ").replace("co2", "CO2")
+    return "OK" if cause == "ok" else words[:1].upper() + words[1:]
+
+
+def map_name(name: str) -> str:
+    return _MAP_NAMES.get(name) or cause_words(name)
+
+
+def unit_words(unit: str) -> str:
+    """Empty for a pure number."""
+    return "" if unit == "1" else unit
+
+
+def block_word(task: Task) -> str:
+    return "gas block" if task.kind == "gas" else "hold"
+
+
+def task_words(task: Task) -> str:
+    if task.kind == "rest":
+        return "Rest, with no task"
+    if not task.is_scheduled:
+        return f"{cause_words(task.kind or 'task')} timing is worked out from the breathing"
+    count = "" if task.trials is None else f"{task.trials} × "
+    return (
+        f"{count}{task.hold_s:.4g} s {block_word(task)}, every {task.period_s:.4g} s, "
+        f"from {task.first_hold_s:.4g} s"
+    )
+
+
+def clock(time_s: float) -> str:
+    minutes, seconds = divmod(round(abs(time_s)), 60)
+    return f"{'-' if time_s <= -0.5 else ''}{minutes}:{seconds:02d}"
+
+
+def power_result(quality: Report, reference: str) -> str:
+    return {True: "sufficient", False: "insufficient", None: "provisional"}[quality.sufficient[reference]]
+
+
+def withheld_words(snapshot: Snapshot) -> list[str]:
+    """Why maps are missing, with the methods that share a reason named together."""
+    methods: dict[tuple[str, str], dict[str, None]] = {}
+    for key, why in snapshot.withheld.items():
+        methods.setdefault((key.reference, why), {})[key.method] = None
+    return [f"no {reference} maps ({', '.join(names)}): {why}" for (reference, why), names in methods.items()]
