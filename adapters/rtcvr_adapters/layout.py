@@ -1,0 +1,184 @@
+"""What the first lines of a delimited text say: its separator, decimal mark, header and columns."""
+
+import csv
+import math
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+from typing import Literal
+
+from rtcvr.errors import InputError
+from rtcvr.events import MAX_CHANNELS, Channel
+
+Kind = Literal["number", "clock", "text", "empty"]
+
+SAMPLE_LINES = 400
+_MISSING = re.compile(r"|n/?a|[-+]?nan|null|none|[-+]?inf(inity)?|[-*.?]|#[a-z/0]+[!?]?", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}([, ']\d{3})+(\.\d+)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}([. ']\d{3})+(,\d+)?"),
+}
+_CLOCK = re.compile(r"(?:[\d./-]{8,10}[ T])?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)(?:Z|[-+]\d\d:?\d\d)?")
+_UNITS = (
+    r"m?s|m?secs?|(?:milli)?seconds?|mins?|minutes?|mm ?hg|torr|kpa|%|pct|percent|m?v|volts?|a\.?u\.?|bpm"
+)
+_NAME_AND_UNIT = re.compile(rf"(.*?) ?[(\[]([^()\[\]]*)[)\]]|(.+?)(?:[ _/]+|(?=%))({_UNITS})", re.IGNORECASE)
+_MAX_NAME_CHARS = 80
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """A separator of None is any run of blanks."""
+
+    separator: str | None
+    decimal: str = "."
+
+    def split(self, line: str) -> list[str]:
+        if '"' not in line:
+            return [cell.strip() for cell in line.split(self.separator)]
+        cells = next(csv.reader([line.strip(" ")], delimiter=self.separator or " ", skipinitialspace=True))
+        return [cell.strip() for cell in cells]
+
+    def number(self, cell: str) -> float | None:
+        """NaN where the cell says that there is no value, and None where it holds something else."""
+        if len(cell) > 40:
+            return None
+        if not cell.isascii():
+            cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
+        if _NUMBER.fullmatch(plain := cell.replace(self.decimal, ".")):
+            return float(plain)
+        if _GROUPED[self.decimal].fullmatch(cell):
+            return float(re.sub(rf"[^-\d{self.decimal}]", "", cell).replace(self.decimal, "."))
+        return math.nan if _MISSING.fullmatch(cell) else None
+
+    def kind(self, cell: str) -> Kind:
+        value = self.number(cell)
+        if value is None:
+            return "clock" if _CLOCK.fullmatch(cell) else "text"
+        return "empty" if math.isnan(value) else "number"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """``columns`` with no header are named "1", "2" and so on. Data begin at line ``first_row``, from 0."""
+
+    dialect: Dialect
+    columns: tuple[Channel, ...]
+    kinds: tuple[Kind, ...]
+    first_row: int
+
+    def is_named(self, column: int) -> bool:
+        return self.columns[column].name != str(column + 1)
+
+
+def find_layout(lines: list[str]) -> Layout | None:
+    """None if these lines hold no rows of numbers."""
+    filled = [(i, line) for i, line in enumerate(lines[:SAMPLE_LINES]) if line.strip(' \t,;|"\0')]
+    dialect = find_dialect([line for _, line in filled])
+    rows = [(i, dialect.split(line)) for i, line in filled]
+    found = [[dialect.kind(cell) for cell in cells[: 2 * MAX_CHANNELS]] for _, cells in rows]
+    kinds = _column_kinds([row for row in found if "number" in row or "clock" in row])
+    first = next((i for i, row in enumerate(found) if _is_data(row, kinds)), None)
+    if first is None:
+        return None
+    if any(kind != "empty" for kind in kinds[MAX_CHANNELS + 1 :]):
+        raise InputError(f"it has over {MAX_CHANNELS} channels; export only those that are needed.")
+    columns = _header([cells for _, cells in rows[:first]], kinds, dialect)
+    kinds += ["empty"] * (len(columns) - len(kinds))
+    return Layout(dialect, columns, tuple(kinds), rows[first][0])
+
+
+def find_dialect(lines: list[str]) -> Dialect:
+    body = [line for line in lines if re.search(r"\d", line)]
+    body = body[len(body) // 2 :]
+    separator = next((mark for mark in "\t;|," if 2 * sum(mark in line for line in body) > len(body)), None)
+    if separator == "," and _commas_are_decimal(lines, body):
+        separator = None
+    cells = (cell for line in body for cell in Dialect(separator).split(line)[:MAX_CHANNELS])
+    marks = Counter(
+        found[1] for cell in cells if (found := re.fullmatch(r"\W?[\d., ]*([.,])\d+(.[-+]?\d+)?", cell[:40]))
+    )
+    # Where no mark has been seen yet, "," is the safe choice, as it reads decimal points too.
+    return Dialect(separator, "." if separator == "," or marks["."] > marks[","] else ",")
+
+
+def parse_name(cell: str) -> Channel:
+    """A name with its unit, as in ``CO2 (mmHg)``, ``time[min]`` or ``co2_kPa``."""
+    cell = " ".join(unicodedata.normalize("NFKC", cell[:_MAX_NAME_CHARS]).lstrip("#% ").split())
+    found = _NAME_AND_UNIT.fullmatch(cell)
+    if not found or not (found[1] or found[3]):
+        return Channel(cell)
+    return Channel(found[1] or found[3], (found[2] or found[4] or "").strip())
+
+
+def clock_seconds(cell: str) -> float | None:
+    """A time of day as seconds since midnight. Its date is dropped."""
+    found = _CLOCK.fullmatch(cell.strip())
+    return 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3].replace(",", ".")) if found else None
+
+
+def _commas_are_decimal(lines: list[str], body: list[str]) -> bool:
+    """So they are in ``0,01 5,09``, and in ``5,09`` below a header of one name."""
+    cells = [line.split() for line in body]
+    if not all(re.fullmatch(r"-?\d+(,\d+)?(e[-+]?\d+)?", cell, re.I) for row in cells for cell in row):
+        return False
+    above = [line for line in lines if re.search(r"[^\d\s,+\-eE]", line)]
+    return len(cells[0]) > 1 or (bool(above) and "," not in above[-1] and "co2" in above[-1].lower())
+
+
+def _column_kinds(rows: list[list[Kind]]) -> list[Kind]:
+    rows = rows[len(rows) // 2 :]  # the first may be details of the export
+    widths = Counter(len(row) for row in rows).most_common(1)
+    kinds: list[Kind] = []
+    for column in range(widths[0][0] if widths else 0):
+        seen = Counter(row[column] for row in rows if column < len(row) and row[column] != "empty")
+        kinds.append(seen.most_common(1)[0][0] if seen else "empty")
+    return kinds
+
+
+def _is_data(row: list[Kind], kinds: list[Kind]) -> bool:
+    expected = [
+        (row[i] if i < len(row) else "text", k) for i, k in enumerate(kinds) if k in ("number", "clock")
+    ]
+    matches = sum(found == kind for found, kind in expected)
+    return matches > sum(found == "text" for found, _ in expected)
+
+
+def _header(above: list[list[str]], kinds: list[Kind], dialect: Dialect) -> tuple[Channel, ...]:
+    """The last row of words above the data, or the last two if the second holds units. Others are titles."""
+    used = [i for i, kind in enumerate(kinds) if kind in ("number", "clock")]
+    rows = []
+    for cells in above[-3:]:
+        cells = _rejoined(cells) if dialect.separator is None else cells
+        words = sum(dialect.kind(cells[i]) == "text" for i in used if i < len(cells))
+        fits = len(cells) == len(kinds) if dialect.separator is None else len(cells) > min(used[-1], 4)
+        if fits and (2 * words > len(used) or words > 4 or (words and rows and _is_units(cells))):
+            rows.append(cells[: MAX_CHANNELS + 1])
+    units = rows.pop() if len(rows) > 1 and _is_units(rows[-1]) else []
+    names = rows[-1] if rows else []
+    columns = []
+    for i in range(max(len(kinds), len(names))):
+        column = parse_name(names[i] if i < len(names) else "")
+        unit = units[i].strip("()[] ")[:_MAX_NAME_CHARS] if i < len(units) else ""
+        columns.append(Channel(column.name or str(i + 1), column.unit or unit))
+    return tuple(columns)
+
+
+def _rejoined(words: list[str]) -> list[str]:
+    """A header split at blanks, with each unit in brackets back with its name."""
+    cells: list[str] = []
+    for word in (word for word in words if word not in "#%"):
+        if word[0] in "([" and cells and cells[-1][0] not in "([":
+            cells[-1] += word
+        else:
+            cells.append(word)
+    return cells
+
+
+def _is_units(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return 2 * sum(bool(re.fullmatch(rf"[(\[].*[)\]]|{_UNITS}", cell, re.I)) for cell in filled) >= len(
+        filled
+    )

@@ -1,0 +1,155 @@
+"""Lines of delimited text to rows of numbers: numpy's C reader where they are clean, else cell by cell."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtcvr.errors import InputError
+from rtcvr_adapters.layout import Layout, clock_seconds, find_layout
+from rtcvr_adapters.text import LineDecoder
+
+_PIECE_LINES = 500
+_MAX_BAD_ROWS = 1000  # in one block, and over half of it: then this is no table
+_LARGEST = 1e30
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """``values`` is float64, (rows, columns), NaN where lost. ``problem`` is to be shown as a ``Fault``."""
+
+    values: np.ndarray
+    problem: str | None = None
+
+
+class RowParser:
+    """Reads the chosen columns of the lines from the layout's first row on.
+
+    Lines with no number in them are passed over. A damaged row keeps its place, so that later samples keep
+    their times. The first is reported, then the hundredth, the ten-thousandth and so on.
+    """
+
+    def __init__(self, layout: Layout, columns: Sequence[int], *, line: int = 0) -> None:
+        self._layout, self._columns = layout, list(columns)
+        self._line = line + layout.first_row
+        self._bad_rows, self._report_at = 0, 1
+        self._last_bad = ""
+
+    def parse(self, text: str) -> Rows:
+        lines, bad_before, problem = text.split("\n")[:-1], self._bad_rows, None
+        values = self._clean(text)
+        if values is None:
+            pieces = []
+            for first in range(0, len(lines), _PIECE_LINES):
+                piece = lines[first : first + _PIECE_LINES]
+                clean = self._clean("\n".join(piece))
+                pieces.append(self._by_cell(piece, self._line + first) if clean is None else clean)
+                if self._bad_rows - bad_before > max(_MAX_BAD_ROWS, first / 2):
+                    raise InputError(f"{self._last_bad}, like most rows near it; export the data again.")
+            values = np.concatenate(pieces)
+        if self._bad_rows >= self._report_at:
+            self._report_at = 100 * self._bad_rows
+            problem = (
+                f"{self._last_bad} (damaged rows so far: {self._bad_rows:,}); "
+                "those samples count as lost. Check the export or the cable."
+            )
+        self._line += len(lines)
+        values[~(np.abs(values) < _LARGEST)] = np.nan
+        return Rows(values, problem)
+
+    def _clean(self, text: str) -> np.ndarray | None:
+        dialect, kinds = self._layout.dialect, self._layout.kinds
+        if not text.strip():
+            return np.empty((0, len(self._columns)))
+        if dialect.decimal == "," and dialect.separator != ",":
+            text = text.replace(",", ".")
+        # Columns that are not wanted are still counted, which shows rows that are cut or run together.
+        fields = [(str(i), "f8" if i in self._columns else "S1") for i in range(len(kinds))]
+        clocks = {i: clock_seconds for i in self._columns if kinds[i] == "clock"}
+        for attempt in (lambda: text, lambda: self._with_nan(text)):
+            try:
+                table = np.loadtxt(
+                    attempt().split("\n"),
+                    dtype=fields,
+                    delimiter=dialect.separator,
+                    converters=clocks or None,
+                    comments=None,
+                    ndmin=1,
+                )
+            except ValueError:
+                continue
+            return np.column_stack([table[str(i)] for i in self._columns])
+        return None
+
+    def _with_nan(self, text: str) -> str:
+        text = text.replace("n/a", "nan")
+        mark = self._layout.dialect.separator
+        if mark is None or re.search(rf"(?m)^[{mark}]+$", text):
+            return text
+        for _ in range(2):
+            text = text.replace(mark + mark, f"{mark}nan{mark}")
+        return f"\n{text}\n".replace(f"{mark}\n", f"{mark}nan\n").replace(f"\n{mark}", f"\nnan{mark}")
+
+    def _by_cell(self, lines: list[str], first_line: int) -> np.ndarray:
+        dialect, kinds = self._layout.dialect, self._layout.kinds
+        readers = [clock_seconds if kinds[i] == "clock" else dialect.number for i in self._columns]
+        needed = max((i + 1 for i, kind in enumerate(kinds) if kind == "number"), default=0)
+        rows = []
+        for number, line in enumerate(lines, start=first_line + 1):
+            cells = dialect.split(line)
+            padded = cells + [""] * (len(kinds) - len(cells))
+            row = [read(padded[i]) for read, i in zip(readers, self._columns, strict=True)]
+            if not any(cells) or (None in row and not re.search(r"(?<![^\s,;|\"])[-+.]?\d", line)):
+                continue
+            if line.lstrip().startswith("#") and dialect.number(cells[0]) is None:
+                continue
+            if len(cells) < needed or any(dialect.kind(cell) == "number" for cell in cells[len(kinds) :]):
+                self._note_bad(f"line {number:,} has {len(cells)} columns, not {len(kinds)}")
+                row = [None] * len(row)
+            elif None in row:
+                self._note_bad(
+                    f"line {number:,}, column {self._columns[row.index(None)] + 1} is not a number"
+                )
+            rows.append([math.nan if value is None else value for value in row])
+        return np.array(rows, dtype=np.float64).reshape(-1, len(self._columns))
+
+    def _note_bad(self, what: str) -> None:
+        self._bad_rows += 1
+        self._last_bad = what
+
+
+class LineParser:
+    """Live text with ``width`` numbers a line, as from a serial port, in any chunks. It never raises.
+
+    The separator and decimal mark are learnt from the first line of that width; lines before it are dropped.
+    """
+
+    def __init__(self, width: int) -> None:
+        self._width = width
+        self._decoder = LineDecoder()
+        self._parser: RowParser | None = None
+        self._misfits = 0
+
+    def feed(self, data: bytes) -> Rows:
+        nothing = np.empty((0, self._width))
+        try:
+            text = self._decoder.feed(data)
+            while self._parser is None and text:
+                line, _, rest = text.partition("\n")
+                layout = find_layout([line])
+                if layout and layout.kinds.count("number") == self._width:
+                    self._parser = RowParser(layout, [i for i, k in enumerate(layout.kinds) if k == "number"])
+                else:
+                    text, self._misfits = rest, self._misfits + 1
+            if self._parser is not None:
+                return self._parser.parse(text)
+        except InputError as error:
+            return Rows(nothing, str(error))
+        if self._misfits < 20:
+            return Rows(nothing)
+        self._misfits = -1000
+        return Rows(
+            nothing, f"no line holds {self._width} numbers; check the columns and the port's settings."
+        )
