@@ -1,4 +1,4 @@
-"""The [curves] table."""
+"""The [curves] table. docs/response-curves.md explains it."""
 
 from dataclasses import dataclass
 
@@ -8,8 +8,12 @@ from rtcvr.protocol.section import Section, within
 @dataclass(frozen=True)
 class Curves(Section):
     length_s: float | None = within(10, 240)
-    bel_order: int = within(1, 8, 4)
+    bel_order: int | None = within(1, 12)
     bel_decay_s: float | None = within(0.2, 20)
-    laguerre_order: int = within(1, 8, 4)
+    laguerre_order: int | None = within(1, 12)
     laguerre_decay: float | None = within(0.01, 0.98)
     beg_order: int = within(1, 8, 4)
+    cca_peak_s: float | None = within(1, 60)
+    map_smoothness_s: float | None = within(1, 30)
+    map_height: float | None = within(1e-4, 10)
+    clusters: int | None = within(2, 12)

@@ -68,11 +68,10 @@ def curve_features(weights: np.ndarray, basis: Basis) -> tuple[np.ndarray, dict[
     every = max(1, min(round(1 / STEP_S), len(basis.times_s) // _SAMPLES))
     weights = np.ascontiguousarray(weights, np.float32)
     area = basis.areas.astype(np.float32) @ weights
-    overlap = (basis.functions @ basis.functions.T * STEP_S).astype(np.float32)
     peak, ttp, tth, fwhm = found = np.empty((4, len(area)), np.float32)
     _measure(weights, np.ascontiguousarray(basis.functions[:, ::every], np.float32), area, found)
     found[1:] *= every * STEP_S
-    power = np.einsum("jv,jv->v", weights, overlap @ weights)
+    power = np.einsum("jv,jv->v", weights, basis.overlap.astype(np.float32) @ weights)
     return area, {
         "peak": Map(peak, "%BOLD/mmHg/s", "Height of the response curve", "that of its area"),
         "ttp": Map(ttp, "s", "Time to peak, from the shifted CO2 trace"),
