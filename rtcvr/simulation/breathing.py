@@ -101,12 +101,12 @@ class _Chest:
     def __init__(self, script: Script, person: Person) -> None:
         self._script, self._person = script, person
         self._random = script.random("breaths")
-        self._air_hunger = 0.0  # extra ventilation, which each breath halves and more
+        self._air_hunger = 0.0  # extra ventilation, which fades with each breath
         self.phases = [Phase(EXHALE, -LEAD_S - _SETTLE_S, 0.0, 1.0)]
         self._time_s = np.arange(self.now_s, script.duration_s + TAIL_S)
         is_flat = script.during("rest-flat", self._time_s)
-        self._unevenness = np.where(is_flat, 0.15, 1.0)
-        swing = 0.3 if script.task.kind == "rest" else 0.06
+        self._unevenness = np.where(is_flat, 0.35, 1.0)
+        swing = 0.2 if script.task.kind == "rest" else 0.06
         self._urge = swing * ~is_flat * wander(script.random("urge"), self._time_s, (30, 150))
 
     @property

@@ -41,6 +41,9 @@ def exchange_gas(script: Script, person: Person, breathing: Breathing, trials: t
         if step_mmhg > 0:
             swing_mmhg = script.random("gas").uniform(4, 9)
             inspired_mmhg = valve * (np.minimum(mmhg, person.baseline_mmhg + step_mmhg) - swing_mmhg)
+    elif (varies := ~script.during("rest-flat", breathing.end_s) & (breathing.end_s > 0)).sum() > 20:
+        # People differ in how far the same uneven breathing moves their CO2.
+        mmhg = person.baseline_mmhg + (mmhg - person.baseline_mmhg) * person.rest_sd_mmhg / mmhg[varies].std()
     return Lungs(alveolar_mmhg=mmhg, inspired_mmhg=inspired_mmhg)
 
 

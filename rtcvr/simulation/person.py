@@ -33,7 +33,7 @@ def draw_person(script: Script) -> Person:
     """The seed alone decides, except that someone who breathes in after a hold has held with empty lungs."""
     random = script.random("person")
     between = random.uniform
-    rate, paced_rate = between(8, 20), between(10, 15)
+    rate, paced_rate, baseline_mmhg = between(8, 20), between(10, 15), between(28, 45)
     return Person(
         breaths_per_min=rate,
         paced_breaths_per_min=paced_rate if random.random() < 0.6 else None,
@@ -43,8 +43,8 @@ def draw_person(script: Script) -> Person:
         exhale_s=between(1.0, 3.0),
         offset_s=between(-2.0, 3.0),
         jitter_s=between(0.1, 0.6),
-        baseline_mmhg=between(28, 45),
-        drift_mmhg=between(0, 7),
+        baseline_mmhg=baseline_mmhg,
+        drift_mmhg=between(0, 0.2) * baseline_mmhg,
         rise_mmhg=between(5, 14),
         rest_sd_mmhg=between(1, 2),
         heart_rate_bpm=between(52, 88),

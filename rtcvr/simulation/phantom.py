@@ -17,7 +17,7 @@ _WHITE_LATE_S, _LESION_LATE_S = 2.0, 5.0
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Phantom:
-    """``cvr`` is in %/mmHg; ``late_s`` counts from typical grey matter; ``stretch`` is one of ``STRETCHES``."""
+    """``cvr`` is in %/mmHg. ``late_s`` counts from typical grey matter. ``stretch`` 1 is canonical."""
 
     brightness: np.ndarray
     labels: np.ndarray
@@ -42,43 +42,59 @@ def coordinates_mm(shape: tuple[int, int, int]) -> list[np.ndarray]:
 
 def build_phantom(shape: tuple[int, int, int], random: np.random.Generator, *, vary_speed: bool) -> Phantom:
     space = _Space(shape, random)
+    shares = _tissue_shares(space)
+    signal = {name: share * _BRIGHTNESS[name] for name, share in shares.items()}
+    total = np.sum(list(signal.values()), axis=0)
     x, y, z = space.xyz
-    depth_mm = space.depth_mm((0, 0, 0), _BRAIN_MM, taper=0.08)
-    brain = space.inside(depth_mm)
-    ventricles = space.inside(space.depth_mm((11, -2, 8), (7, 28, 10), mirrored=True))
-    nuclei = space.inside(space.depth_mm((22, 4, -10), (11, 18, 11), mirrored=True))
-    cortex_mm = np.minimum(
-        depth_mm, np.abs(x) + 4 + 20 * space.inside(space.depth_mm((0, 0, 0), (40, 45, 28)))
+    coil = 0.8 + 0.25 * ((x / 70) ** 2 + (y / 90) ** 2) - 0.08 * y / 90 + 0.05 * z / 60
+    lesion = space.inside(space.depth_mm((-48, 8, 12), (26, 32, 26)) + 2 * space.field(40))
+
+    # A voxel's CVR is that of its tissues, weighted by their signal.
+    healthy = (_GREY_CVR * signal["grey"] + _WHITE_CVR * signal["white"]) * (1 + 0.1 * space.field(70))
+    cvr = (1 - lesion) * healthy + lesion * _LESION_CVR * (signal["grey"] + signal["white"])
+    late_s = (1 - lesion) * _WHITE_LATE_S * shares["white"] + lesion * _LESION_LATE_S + 0.6 * space.field(90)
+    slowness = np.clip(np.exp(0.25 * space.field(80)), STRETCHES[0], STRETCHES[-1])
+    return Phantom(
+        brightness=(total * coil * (1 + 0.03 * space.field(22))).astype(np.float32),
+        labels=_labels(shares, lesion),
+        cvr=(cvr / np.maximum(total, 1)).astype(np.float32),
+        late_s=late_s.astype(np.float32),
+        stretch=STRETCHES[np.searchsorted(STRETCHES, slowness - 1e-4)] if vary_speed else np.ones(shape),
     )
-    grey = np.maximum(space.inside(12 + 6 * space.field(26) - cortex_mm), nuclei)
-    tissue = brain * (1 - ventricles)
-    shares = {
+
+
+def _tissue_shares(space: "_Space") -> dict[str, np.ndarray]:
+    """How much of each voxel is which tissue. The skull is the gap under the scalp."""
+    x, y, z = space.xyz
+    depth_mm = space.depth_mm((0, 0, 0), _BRAIN_MM, taper=0.1)
+    ventricles = space.inside(space.depth_mm((8, -2, 8), (6, 30, 10), bow=0.012))
+    nuclei = space.inside(space.depth_mm((20, 4, -10), (11, 18, 11), bow=0.0))
+    # Sulci run inwards from where a pattern on the surface crosses zero.
+    outwards = 70 / np.sqrt(x**2 + y**2 + z**2 + 1)
+    sulci = np.exp(-((space.field(42, scale=outwards) / 0.5) ** 2))
+    cortex = space.inside(7 + 17 * sulci - depth_mm)
+    midline = space.inside(5 - np.abs(x)) * space.inside(-space.depth_mm((0, 0, -5), (40, 42, 30)))
+    grey = np.maximum.reduce([cortex, midline, nuclei])
+    tissue = space.inside(depth_mm) * (1 - ventricles)
+    return {
         "white": tissue * (1 - grey),
         "grey": tissue * grey,
         "ventricles": ventricles,
         "scalp": space.inside(depth_mm + 13) * space.inside(-depth_mm - 8),
     }
-    signal = {name: share * _BRIGHTNESS[name] for name, share in shares.items()}
-    total = np.sum(list(signal.values()), axis=0)
-    coil = 0.8 + 0.3 * ((x / 70) ** 2 + (y / 90) ** 2) - 0.08 * y / 90 + 0.05 * z / 60
-    lesion = space.inside(space.depth_mm((-44, 8, 12), (22, 30, 24)))
 
-    healthy_cvr = (_GREY_CVR * signal["grey"] + _WHITE_CVR * signal["white"]) * (1 + 0.1 * space.field(70))
-    cvr = (1 - lesion) * healthy_cvr + lesion * _LESION_CVR * (signal["grey"] + signal["white"])
-    late_s = (1 - lesion) * _WHITE_LATE_S * (1 - grey) + lesion * _LESION_LATE_S + 0.6 * space.field(90)
-    labels = np.select(
-        [ventricles > 0.5, (brain > 0.5) & (lesion > 0.5), (brain > 0.5) & (grey > 0.5), brain > 0.5],
-        [LABELS[name] for name in ("ventricles", "lesion", "grey", "white")],
-        LABELS["scalp"] * (shares["scalp"] > 0.4),
-    )
-    brightness = total * coil * (1 + 0.04 * space.field(22))
-    slowness = np.clip(1.05 * np.exp(0.25 * space.field(80)), STRETCHES[0], STRETCHES[-1])
-    return Phantom(
-        brightness=brightness.astype(np.float32),
-        labels=labels.astype(np.uint8),
-        cvr=(cvr / np.maximum(total, 1)).astype(np.float32),
-        late_s=late_s.astype(np.float32),
-        stretch=STRETCHES[np.searchsorted(STRETCHES, slowness - 1e-4)] if vary_speed else np.ones(shape),
+
+def _labels(shares: dict[str, np.ndarray], lesion: np.ndarray) -> np.ndarray:
+    is_brain = shares["white"] + shares["grey"] + shares["ventricles"] > 0.5
+    first_that_fits = {
+        "ventricles": shares["ventricles"] > 0.5,
+        "lesion": is_brain & (lesion > 0.5),
+        "grey": is_brain & (shares["grey"] > shares["white"]),
+        "white": is_brain,
+        "scalp": shares["scalp"] > 0.3,
+    }
+    return np.select(list(first_that_fits.values()), [LABELS[name] for name in first_that_fits]).astype(
+        np.uint8
     )
 
 
@@ -95,11 +111,19 @@ class _Space:
         return 0.5 + 0.5 * np.tanh(depth_mm / self._edge_mm)
 
     def depth_mm(
-        self, centre: tuple[float, ...], radii: tuple[float, ...], *, taper: float = 0, mirrored: bool = False
+        self,
+        centre: tuple[float, ...],
+        radii: tuple[float, ...],
+        *,
+        taper: float = 0,
+        bow: float | None = None,
     ) -> np.ndarray:
-        """Roughly how far inside an ellipsoid each voxel lies. ``taper`` narrows its front."""
+        """Roughly how far inside an ellipsoid each voxel lies. ``taper`` narrows its front.
+
+        With a ``bow`` there is one on each side, and their ends bend apart by that much.
+        """
         x, y, z = self.xyz
-        x = (np.abs(x) if mirrored else x) * (1 + taper * y / radii[1])
+        x = (x if bow is None else np.abs(x) - bow * y**2) * (1 + taper * y / radii[1])
         scaled = [
             (axis - middle) / radius for axis, middle, radius in zip((x, y, z), centre, radii, strict=True)
         ]
@@ -107,10 +131,10 @@ class _Space:
         slope = np.sqrt(sum((axis / radius) ** 2 for axis, radius in zip(scaled, radii, strict=True))) / reach
         return (1 - reach) / np.maximum(slope, 1 / max(radii))
 
-    def field(self, wavelength_mm: float) -> np.ndarray:
+    def field(self, wavelength_mm: float, scale: np.ndarray | float = 1.0) -> np.ndarray:
         """A smooth random pattern of unit variance: plane waves in all directions."""
         waves = self._random.normal(size=(12, 3))
         waves *= 2 * np.pi / wavelength_mm / np.linalg.norm(waves, axis=1, keepdims=True)
-        x, y, z = self.xyz
+        x, y, z = (scale * axis for axis in self.xyz)
         ripples = (np.sin(a * x + b * y + (c * z + self._random.uniform(0, 7))) for a, b, c in waves.tolist())
         return np.asarray(sum(ripples)) * (2 / len(waves)) ** 0.5

@@ -51,10 +51,10 @@ def simulate(
 ) -> SimulatedRun:
     """A run of one of ``SCENARIOS``; ``seed`` picks the person.
 
-    The fault starts at ``from_trial`` (from 1; 0 is before the scan) and lasts for ``failing_trials``, or to the
-    end. ``volumes`` defaults to the task's length. ``noise`` scales the images' noise and drift, and without
-    ``sways`` the head has no small motion. ``vary_speed`` stretches the response from place to place,
-    independently of its arrival. ``slice_timing`` acquires the slices interleaved, not all at once.
+    The fault starts at ``from_trial`` (from 1; 0 is before the scan) and lasts for ``failing_trials``, or
+    to the end. ``volumes`` defaults to the task's length. ``noise`` scales the images' noise and drift.
+    Without ``sways`` the head has no small motion. ``vary_speed`` stretches the response from place to
+    place, independently of its arrival. ``slice_timing`` acquires slices interleaved, not all at once.
     """
     task = complete_task(scenario, task)
     series = _series(scenario, seed, shape, tr_s, slice_timing)

@@ -42,7 +42,7 @@ _MIN_RECOVERY_S = 10.0
 
 @dataclass(frozen=True, kw_only=True)
 class Script:
-    """``failing`` holds trial numbers, counted from 1; the fault lasts from ``fault_s[0]`` to ``fault_s[1]``."""
+    """``failing`` holds trial numbers, counted from 1. ``fault_s`` is the fault's start and end."""
 
     scenario: str
     seed: int
@@ -100,7 +100,7 @@ def write_script(
         raise ProtocolError(f"The seed is {seed}; give 0 or more.")
     if not 0 <= from_trial <= max(1, len(onsets_s)):
         raise ProtocolError(
-            f"A fault cannot start at trial {from_trial}; give 1 to {len(onsets_s)}, or 0 for before the scan."
+            f"There is no trial {from_trial}; start the fault at 1 to {len(onsets_s)}, or 0 for before the scan."
         )
     if failing is not None and failing < 1:
         raise ProtocolError(f"{failing} failing trials; give 1 or more, or leave it out for all.")
@@ -114,7 +114,7 @@ def write_script(
     trials = range(first, first + (failing or len(onsets_s)))
     fault_s = (start_s(from_trial), start_s(trials.stop) if failing else math.inf)
     if scenario == "rest-flat" and from_trial == 1:
-        fault_s = (-math.inf, fault_s[1])  # or the run would open with CO2 still settling
+        fault_s = (-LEAD_S, fault_s[1])  # or the run would open with CO2 still settling
     if scenario in _FAULTLESS:
         trials, fault_s = range(0), (math.inf, math.inf)
     return Script(

@@ -64,6 +64,10 @@ def _nose(
         since_s = time_s[span] - breathing.start_s[hold]
         after_exhale = breathing.kind[hold - 1] == EXHALE
         share[span] = _still_air(script.random("hold", number), since_s, beats[span], after_exhale)
+        exhale = (phase == hold + 1) & (kind == EXHALE)
+        # In a hold, the gas in the airways has mixed: this exhale is near its top at once.
+        cleared = -np.expm1(-((exhaled_l[exhale] / (0.3 * DEAD_SPACE_L)) ** 2))
+        share[exhale] = np.maximum(cleared * (0.97 + 0.03 * passed[exhale]), share[span.stop - 1])
     random = script.random("mouth")
     through_nose = np.clip(random.uniform(0.33, 0.5) + 0.09 * random.normal(size=phase[-1] + 1), 0.08, 0.7)
     share *= np.where(script.during("weak-co2", breathing.start_s)[phase], through_nose[phase], 1.0)

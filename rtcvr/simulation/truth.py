@@ -32,7 +32,7 @@ class Truth:
 
     @property
     def fault_start_s(self) -> float | None:
-        return None if self.script.fault_s[0] == math.inf else max(self.script.fault_s[0], -30.0)
+        return None if self.script.fault_s[0] == math.inf else self.script.fault_s[0]
 
     @cached_property
     def phantom(self) -> Phantom:
