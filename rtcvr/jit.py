@@ -8,7 +8,13 @@ from numba import types
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-f4, f8, i4, i8, u1, void = types.float32, types.float64, types.int32, types.int64, types.uint8, types.void
+# Both types for signatures and, inside kernels, casts.
+f4: Any = types.float32
+f8: Any = types.float64
+i4: Any = types.int32
+i8: Any = types.int64
+u1: Any = types.uint8
+_njit: Any = numba.njit
 
 # No reassociation and no "no NaNs": sums keep their order, whatever the burst size.
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
@@ -23,17 +29,17 @@ def writes(dtype: types.Type, dimensions: int = 1) -> types.Array:
     return types.Array(dtype, dimensions, "C")
 
 
-def kernel(*arguments: types.Type, returns: types.Type = void) -> Callable[[Function], Function]:
+def kernel(*arguments: types.Type, returns: types.Type = types.void) -> Callable[[Function], Function]:
     def compile_now(function: Function) -> Function:
         signature = returns(*arguments)
         try:
-            return numba.njit(signature, cache=True, **_OPTIONS)(function)
+            return _njit(signature, cache=True, **_OPTIONS)(function)
         except (RuntimeError, OSError):  # nowhere to keep the cache: a read-only install and home
-            return numba.njit(signature, **_OPTIONS)(function)
+            return _njit(signature, **_OPTIONS)(function)
 
     return compile_now
 
 
 def inline(function: Function) -> Function:
     """A helper that is compiled into the kernels that call it."""
-    return numba.njit(inline="always", **_OPTIONS)(function)
+    return _njit(inline="always", **_OPTIONS)(function)

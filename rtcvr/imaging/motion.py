@@ -11,6 +11,7 @@ from rtcvr.imaging import spline
 
 HEAD_RADIUS_MM = 50.0
 _POINTS = 16_000
+_GAIN_WAVES = 8  # cosines along each axis of the smooth gain field
 _MAX_STEPS = 40
 _TOLERANCE_MM = 0.005
 
@@ -82,13 +83,14 @@ class Realigner:
 
     def _step(self, pose: np.ndarray) -> np.ndarray:
         values, beyond = self._sample(self._blurred, self._to_voxel @ pose @ self._to_world, self._points)
-        residual, inverse = values - self._template, self._inverse
-        if len(lost := np.flatnonzero(beyond)):
-            residual[lost] = 0
+        template, inverse = self._template, self._inverse
+        if len(lost := np.flatnonzero(beyond)):  # points that have left the slab say nothing
+            template = template.copy()
+            values[lost] = template[lost] = 0
             gone = self._design[:, lost].astype(np.float64)
             inverse = np.linalg.pinv(self._normal - gone @ gone.T, rcond=1e-9, hermitian=True)
-        solution = inverse @ (self._design @ residual)
-        step = solution[:6] / max(1 + solution[6], 0.2)
+        gain = max(float(values @ template) / max(float(template @ template), 1e-30), 0.2)
+        step = inverse @ (self._design @ (values / gain - template))
         step[3:] /= HEAD_RADIUS_MM
         return step
 
@@ -104,7 +106,7 @@ class Realigner:
         return np.ascontiguousarray(points[:, np.sort(np.random.default_rng(0).permutation(count)[:_POINTS])])
 
     def _make_design(self) -> np.ndarray:
-        """Rows: the template's change with each motion parameter, then with brightness."""
+        """The template's change with each motion parameter, less what a change in brightness could mimic."""
         slopes = []
         for axis in range(3):
             shift = np.eye(4)
@@ -116,8 +118,19 @@ class Realigner:
         gradient = self._to_voxel[:3, :3].T @ np.array(slopes)
         position = self._to_world[:3, :3] @ self._points + self._to_world[:3, 3:]
         turning = np.cross(position, gradient, axis=0) / HEAD_RADIUS_MM
-        # CO2 brightens the brain, grey matter most. Unmodelled, that reads as motion in step with the task.
-        level = float(np.abs(self._template).mean()) or 1.0
-        contrast = self._template - self._template.mean()
-        brightness = [self._template, np.full_like(contrast, level), contrast**2 / level]
-        return np.vstack([gradient, turning, *brightness]).astype(np.float32)
+        design, brightness = np.vstack([gradient, turning]), self._brightness_changes(position)
+        overlap = np.linalg.pinv(brightness @ brightness.T, rcond=1e-9, hermitian=True)
+        return (design - design @ brightness.T @ overlap @ brightness).astype(np.float32)
+
+    def _brightness_changes(self, position_mm: np.ndarray) -> np.ndarray:
+        """CO2 brightens the brain, unevenly. Unmodelled, that reads as motion in step with the task."""
+        level = self._template / (float(np.abs(self._template).mean()) or 1.0)
+        position = (position_mm - position_mm.min(axis=1, keepdims=True)) / (
+            np.ptp(position_mm, axis=1)[:, None] + 1
+        )
+        waves = _GAIN_WAVES if len(level) > 4000 else 1
+        x, y, z = np.cos(np.pi * np.arange(waves)[:, None] * position[:, None, :])
+        gains = [
+            x[i] * y[j] * z[k] * level for i, j, k in np.ndindex(waves, waves, waves) if i + j + k < waves
+        ]
+        return np.array([*gains, np.ones_like(level), level**2])

@@ -2,6 +2,7 @@
 
 import dataclasses
 import glob
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -48,8 +49,11 @@ def quality_json(snapshot: Snapshot) -> dict[str, Any]:
     return snapshot.quality.as_json() | extras | {"version": __version__}
 
 
-def write_run(folder: Path, run: str, snapshot: Snapshot) -> None:
-    """Replaces any earlier results of this run, so that no stale map stands beside new ones."""
+def write_run(folder: Path, run: str, snapshot: Snapshot, extras: Mapping[str, Any] | None = None) -> None:
+    """Replaces any earlier results of this run, so that no stale map stands beside new ones.
+
+    ``extras`` are further keys for the quality file.
+    """
     for path in _earlier_files(folder, run):
         path.unlink()
     if scan := snapshot.scan:
@@ -57,7 +61,8 @@ def write_run(folder: Path, run: str, snapshot: Snapshot) -> None:
             _write_maps(folder / map_stem(run, found.key), found, scan, snapshot)
         _write_masks(folder / run, scan)
     write_tables(folder / run, snapshot)
-    write_json(folder / f"{run}_quality.json", quality_json(snapshot))  # last: it marks the run as whole
+    # Last, as it marks the run as whole.
+    write_json(folder / f"{run}_quality.json", quality_json(snapshot) | dict(extras or {}))
 
 
 def _earlier_files(folder: Path, run: str) -> list[Path]:
