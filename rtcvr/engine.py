@@ -33,14 +33,17 @@ Stopwatch = Callable[[str], AbstractContextManager[object]]
 _JOIN_EVERY = 16  # volumes, if nobody reads maps sooner: bursts are cheaper than single volumes
 
 
-def warm_up() -> None:
-    """Compile or load the kernels now, rather than when the first run starts."""
+def warm_up(protocol: Protocol | None = None) -> None:
+    """Compile or load the kernels of this protocol now, rather than when the first run starts."""
     import rtcvr.estimators.mapper
     import rtcvr.imaging.pipeline  # noqa: F401
+    from rtcvr.estimators.methods import load_methods
+
+    load_methods((protocol or Protocol()).fit.methods)
 
 
 class Engine:
-    """With no ``series``, it judges physio alone. On ``standby``, before a run, it checks only the sensors."""
+    """With no ``series``, it judges physio alone. On ``standby``, between runs, it checks the sensors."""
 
     def __init__(
         self,
@@ -55,18 +58,18 @@ class Engine:
         self._protocol, self._series = protocol, series
         self._masks, self._store, self._stopwatch = masks or Masks(), store or MemoryStore(), stopwatch
         self._physiology = Physiology(protocol)
-        self._judge = Judge(protocol, self._physiology, tr_s=series.tr_s if series else None, standby=standby)
+        self._judge = Judge(protocol, self._physiology, series, standby=standby)
         self._grey = Reference("gm", np.ones(1), max_gap_s=30.0)
         self._pipeline: Pipeline | None = None
         self._scan: Scan | None = None
         self._next_index = 0
-        self._silent: dict[str, float] = {}
+        self._silent: set[str] = set()
         self._notices: list[Notice] = []
         self._is_finished = self._was_stopped = False
         if series:
             from rtcvr.estimators.mapper import Mapper  # loads the kernels, which physio alone does not need
 
-            warm_up()
+            warm_up(protocol)
             self._masks.check(series)
             self._mapper = Mapper(make_plan(protocol, series))
 
@@ -86,7 +89,7 @@ class Engine:
         except InputError as error:
             self._notice("fault", str(error))
         with self._stopwatch("quality"):
-            self._judge.update(self._scan, self._silent)
+            self._judge.update(self._scan, self._next_index, self._silent)
         if isinstance(event, Volume) and event.index % _JOIN_EVERY == 0:
             self._join(self._traces())
 
@@ -140,17 +143,17 @@ class Engine:
     def _take(self, event: Event) -> None:
         match event:
             case Volume():
-                self._silent.pop(SCANNER, None)
+                self._silent.discard(SCANNER)
                 with self._stopwatch("imaging"):
                     self._take_volume(event)
             case Samples() | Breaths():
                 if event.clock != "run":
                     raise InputError(f"{event.stream} is not aligned with the scan; give it in run time.")
-                self._silent.pop(event.stream, None)
+                self._silent.discard(event.stream)
                 with self._stopwatch("physio"):
                     self._physiology.update(event)
             case Silence():
-                self._silent[event.stream] = event.for_s
+                self._silent.add(event.stream)
             case Fault():
                 self._notice("fault", f"{event.origin}: {event.message}")
             case Note():
@@ -200,11 +203,9 @@ class Engine:
         for reference in self._references():
             if self._scan and reference.name in traces:
                 # A trial must be judged before its volumes join: a failed one is left out.
-                final_s = min(
-                    reference.final_s, self._judge.settled_s if reference.name == "petco2" else math.inf
-                )
+                scan = self._scan.before(self._judge.settled_s) if reference.name == "petco2" else self._scan
                 with self._stopwatch("fit"):
-                    self._mapper.update(self._scan, traces[reference.name], final_s)
+                    self._mapper.update(scan, traces[reference.name], reference.final_s)
 
     def _timing(self) -> "Timing":
         from rtcvr.estimators.fitter import Timing

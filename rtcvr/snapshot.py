@@ -49,7 +49,12 @@ class Snapshot:
 
     def including(self, results: Mapping[MapKey, MapSet | str]) -> "Snapshot":
         """With these maps, or reasons for their absence, added."""
-        merged = {**self.withheld, **self.maps, **results}
+        merged: dict[MapKey, MapSet | str] = {**self.withheld, **self.maps}
+        for key, found in results.items():
+            if isinstance(found, str) or not found.is_supplement:
+                merged[key] = found
+            elif key in self.maps:
+                merged[key] = self.maps[key].supplemented(found)
         return replace(
             self,
             maps={key: found for key, found in merged.items() if isinstance(found, MapSet)},

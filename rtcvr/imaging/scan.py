@@ -1,6 +1,6 @@
 """The imaging side of a run as it stood at one moment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -53,6 +53,14 @@ class Scan:
     def grey_pct(self) -> np.ndarray:
         """Change from the first volume."""
         return 100 * (self.grey_mean / self.grey_mean[0] - 1)
+
+    def before(self, time_s: float) -> "Scan":
+        """Only the volumes that start before this time."""
+        count = np.searchsorted(self.times_s, time_s)
+        columns = {
+            name: getattr(self, name) for name in ("times_s", "motion", "fd_mm", "dvars_pct", "grey_mean")
+        }
+        return replace(self, **{name: rows[:count] for name, rows in columns.items() if rows is not None})
 
     def motion_regressors(self, rows: np.ndarray) -> np.ndarray:
         """The six parameters and their differences, shape (rows, 12), or (rows, 0) if motion is not known."""

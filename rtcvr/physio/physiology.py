@@ -36,6 +36,8 @@ class Physiology:
         self.exhales: list[Exhale] = []
         self.turns: list[Turn] = []
         self.problems: list[tuple[float, str]] = []
+        self.refused: set[str] = set()
+        """Roles whose channel cannot be used; ``problems`` says why."""
         self.streams: dict[str, str] = {}
         """The stream that fills each role."""
         self.channel_names: dict[str, str] = {}
@@ -45,7 +47,7 @@ class Physiology:
         self._resamplers: dict[str, Resampler] = {}
         self._lost_since_s: dict[str, float] = {}
         self._end_tidal, self._belt = EndTidalDetector(), BeltDetector()
-        self._is_per_breath = False
+        self.is_per_breath = False
 
     def update(self, event: Samples | Breaths) -> None:
         if isinstance(event, Breaths):
@@ -57,7 +59,7 @@ class Physiology:
         for role, route in self._routes[key].items():
             values = route.gain * event.values[:, route.column].astype(np.float64)
             fresh = self._resamplers[role].update(event.start_s, event.rate_hz, values)
-            if len(fresh.values) and not (role == "co2" and self._is_per_breath):
+            if len(fresh.values) and not (role == "co2" and self.is_per_breath):
                 self._take_waveform(role, fresh)
 
     def waveforms(self) -> dict[str, Waveform]:
@@ -81,6 +83,7 @@ class Physiology:
                 gain = mmhg_per_unit(event.channels[column], self._settings) if role == "co2" else 1.0
             except InputError as error:
                 self.problems.append((event.start_s, str(error)))
+                self.refused.add(role)
                 continue
             routes[role] = _Route(column, gain)
             self._resamplers[role] = Resampler()
@@ -103,8 +106,8 @@ class Physiology:
             self._track_losses(role, fresh, self.rvt)
 
     def _take_breaths(self, event: Breaths) -> None:
-        if not self._is_per_breath:
-            self._is_per_breath = True
+        if not self.is_per_breath:
+            self.is_per_breath = True
             self.streams["co2"], self.channel_names["co2"] = event.stream, "PETCO2"
             self.heard_s.setdefault("co2", -math.inf)
         for time_s, mmhg in zip(event.times_s.tolist(), event.petco2_mmhg.tolist(), strict=True):

@@ -4,8 +4,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 from rtcvr.errors import ProtocolError
+from rtcvr.protocol.arrival import Arrival
 from rtcvr.protocol.curves import Curves
 from rtcvr.protocol.fit import Fit
+from rtcvr.protocol.rest import Rest
 from rtcvr.protocol.section import Section, within
 
 
@@ -65,6 +67,13 @@ class Quality(Section):
     sufficient_power_pct: float = within(0, 100, 50.0)
     band_low_cycles: float = within(0.1, 1, 0.014 * 58)
     band_high_cycles: float = within(1, 10, 0.020 * 58)
+    min_hold_share: float = within(0.1, 1, 0.65)
+    min_rise_mmhg: float = within(0, 20, 3.0)
+    min_petco2_mmhg: float = within(15, 40, 19.0)
+    min_bold_rise_pct: float = within(0, 5, 0.4)
+    min_rest_sd_mmhg: float = within(0, 5, 0.5)
+    motion_limit_mm: float = within(0.1, 20, 1.5)
+    petco2_limit_mmhg: float | None = within(20, 100)
 
 
 @dataclass(frozen=True)
@@ -74,6 +83,8 @@ class Protocol:
     imaging: Imaging = field(default_factory=Imaging)
     fit: Fit = field(default_factory=Fit)
     curves: Curves = field(default_factory=Curves)
+    arrival: Arrival = field(default_factory=Arrival)
+    rest: Rest = field(default_factory=Rest)
     quality: Quality = field(default_factory=Quality)
 
     def changed(self, **sections: dict[str, Any]) -> Self:

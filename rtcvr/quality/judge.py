@@ -1,56 +1,226 @@
-"""Judges a run by the relative power of its references."""
+"""The live verdict.
+
+It moves in fixed ticks of run time, only as far as every live stream has reached, and each tick sees only
+what was known by then. So its calls do not depend on chunk sizes or on how the streams interleave.
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
+from rtcvr.events import SCANNER, Series
 from rtcvr.imaging.scan import Scan
 from rtcvr.physio.physiology import Physiology
-from rtcvr.physio.reference import Trace
+from rtcvr.physio.reference import LEAD_S, Trace
 from rtcvr.protocol import Protocol
-from rtcvr.quality.power import task_band_hz, trace_spectrum
-from rtcvr.quality.report import Call, Report
+from rtcvr.quality.advice import advice
+from rtcvr.quality.breath_holds import BreathHolds
+from rtcvr.quality.evidence import Evidence
+from rtcvr.quality.forecast import forecast_power
+from rtcvr.quality.gas_blocks import GasBlocks
+from rtcvr.quality.inference import Inference
+from rtcvr.quality.notes import sensor_notes, task_notes, unknowns
+from rtcvr.quality.power import spectra, task_band_hz
+from rtcvr.quality.report import Call, Forecast, Report
+from rtcvr.quality.sensors import Sensors
+from rtcvr.quality.states import Finding, Persistence, by_trials, by_variation, is_restless, worst
+from rtcvr.quality.trials import Trials
+from rtcvr.quality.trust import final_finding, trusted_reference
+
+TICK_S = 0.5
+_UNSCHEDULED_HOLD_S = 40.0
+_LIMIT_WARNING_S = 20.0
+_AFTER_SCAN_S = 25.0  # the last exhale may reach the sensor this late
 
 
 class Judge:
     def __init__(
-        self, protocol: Protocol, physiology: Physiology, *, tr_s: float | None, standby: bool
+        self, protocol: Protocol, physiology: Physiology, series: Series | None, *, standby: bool
     ) -> None:
-        self._protocol = protocol
-        self._end_s: float | None = None
-        self.settled_s = math.inf
-        self.line_delay_s = protocol.physio.line_delay_s
+        tr_s = series.tr_s if series else None
+        self._protocol, self._physiology, self._tr_s, self._standby = protocol, physiology, tr_s, standby
+        self._evidence = Evidence(protocol, physiology, series)
+        self._sensors = Sensors(self._evidence)
         self.task = protocol.task
+        is_known = standby or self.task.is_scheduled or self.task.kind == "rest"
+        self._inference = None if is_known else Inference(self.task, self._evidence)
+        self._trials: Trials | None = None
+        self._co2_fault, self._motion = Persistence("fallback"), Persistence("stop")
+        self._variation: Finding = ("waiting", "too-early")
+        self._faults: list[Finding] = []
+        self._silent: frozenset[str] = frozenset()
+        self._calls: list[Call] = []
+        self._forecast: Forecast | None = None
+        self._end_s = math.inf
+        self.settled_s = -math.inf
+        """Whether volumes before this count in the petco2 fits can no longer change."""
 
-    def update(self, scan: Scan | None, silent: Mapping[str, float]) -> None:
-        pass
+    @property
+    def line_delay_s(self) -> float | None:
+        estimate_s = self._trials.line_delay_s if self._trials else None
+        return self._protocol.physio.line_delay_s if estimate_s is None else estimate_s
+
+    def update(self, scan: Scan | None, volumes: int, silent: Collection[str]) -> None:
+        """``volumes`` counts those that have come or are known to be lost."""
+        has_changed, self._silent = self._silent != frozenset(silent), frozenset(silent)
+        heard_s = self._physiology.heard_s
+        reach_s = [
+            heard_s[role]
+            for role in ("co2", "belt")
+            if self._physiology.streams.get(role, "") not in {"", *silent}
+        ]
+        if self._tr_s and SCANNER not in silent:
+            reach_s.append((volumes + 1) * self._tr_s - 1e-3 if volumes or reach_s else -math.inf)
+        self._tick_until(min(reach_s, default=-math.inf), scan)
+        if has_changed and math.isfinite(self._evidence.now_s):
+            self._check_for_faults()
+            self._call(self._finding())
 
     def finish(self, scan: Scan | None, end_s: float) -> None:
+        """``end_s`` is the start of the last volume."""
         self._end_s = end_s
+        heard_s = max(self._physiology.heard_s.values(), default=-math.inf)
+        self._tick_until(max(end_s + (self._tr_s or 0), min(heard_s, end_s + _AFTER_SCAN_S)), scan)
+        if self._trials and (spoilt_s := self._trials.close()):
+            self._leave_out_trial(spoilt_s)
+        self.settled_s = math.inf
+        references = (self._physiology.petco2, self._physiology.rvt)
+        traces = {reference.name: trace for reference in references if (trace := reference.read())}
+        self._call(final_finding(self._finding(), self.read(traces)))
 
     def read(self, traces: Mapping[str, Trace]) -> Report:
-        task, settings = self._protocol.task, self._protocol.quality
-        band_hz = task_band_hz(task.period_s, settings) if task.period_s else None
-        is_final = self._end_s is not None
-        spectra = {}
-        for name, trace in traces.items():
-            end_s = min(self._end_s or math.inf, trace.times_s[-1] + (10 if is_final else 0))
-            if found := trace_spectrum(
-                trace, max(0.0, trace.times_s[0] - 10), end_s, band_hz, is_final=is_final
-            ):
-                spectra[name] = found
-        waiting = Call(0.0, "waiting", "too-early", "It is too early to say; carry on.")
+        evidence, settings, task = self._evidence, self._protocol.quality, self.task
+        band_hz = task_band_hz(task.period_s, settings) if task.period_s and task.kind != "rest" else None
+        trials = self._trials.judged if self._trials else ()
+        is_inferred = task != self._protocol.task
+        notes = list(sensor_notes(evidence, self._sensors))
+        if not self._standby:
+            notes += [*task_notes(task, trials, is_inferred=is_inferred), *unknowns(evidence, task)]
+        cause = "no-signal-yet" if self._standby else "too-early"
         report = Report(
-            waiting, (), task, settings.sufficient_power_pct, is_final, spectra=spectra, band_hz=band_hz
+            current=self._calls[-1] if self._calls else Call(0.0, "waiting", cause, advice("waiting", cause)),
+            events=tuple(self._calls),
+            task=task,
+            sufficient_power_pct=settings.sufficient_power_pct,
+            is_final=math.isfinite(self._end_s),
+            trials=trials,
+            spectra={} if self._standby else spectra(traces, self._end_s, band_hz),
+            band_hz=band_hz,
+            forecast=self._forecast,
+            line_delay_s=self.line_delay_s,
+            is_task_inferred=is_inferred,
+            notes=tuple(notes),
         )
-        if self._end_s is None or band_hz is None:
-            return report
-        best = next((name for name, is_sufficient in report.sufficient.items() if is_sufficient), None)
-        call = Call(self._end_s, "stop", "low-power", "No reference follows the task; repeat the run.")
-        if best == "petco2":
-            call = Call(self._end_s, "good", "ok", "CO2 follows the task.")
-        elif best:
-            call = Call(
-                self._end_s, "fallback", "low-power", f"CO2 does not follow the task; use the {best} maps."
+        return replace(report, trusted_reference=trusted_reference(report, evidence, self._sensors))
+
+    def _tick_until(self, reach_s: float, scan: Scan | None) -> None:
+        now_s = self._evidence.now_s
+        if not math.isfinite(now_s) and math.isfinite(reach_s):
+            starts_s = [
+                waveform.start_s for waveform in self._physiology.waveforms().values() if len(waveform.values)
+            ]
+            starts_s += [exhale.time_s for exhale in self._physiology.exhales[:1]] + [0.0] * (
+                self._tr_s is not None
             )
-        return replace(report, current=call, events=(call,), trusted_reference=best)
+            now_s = math.floor(min(starts_s, default=reach_s) / TICK_S) * TICK_S
+        while math.isfinite(now_s) and (now_s := now_s + TICK_S) <= reach_s + 1e-6:
+            self._evidence.advance(now_s, scan)
+            self._tick(now_s)
+
+    def _tick(self, now_s: float) -> None:
+        if now_s >= 0 and not self._standby:
+            self._follow_task(now_s)
+        if now_s <= self._end_s + (self._tr_s or 0):
+            self._check_for_faults()
+        settled_s = self._sensors.co2_good_until_s - LEAD_S
+        if self._sensors.co2_fault in ("weak-co2", "dead-co2", "co2-units"):
+            self._leave_out(self._sensors.co2_good_until_s, now_s)
+            settled_s = now_s - LEAD_S
+        if self._trials:
+            settled_s = min(settled_s, self._trials.undecided_from_s)
+        self.settled_s = max(self.settled_s, settled_s)
+        self._call(self._finding())
+
+    def _follow_task(self, now_s: float) -> None:
+        if self._inference and now_s % 5 == 0:
+            self._inference.update()
+            self.task = self._inference.task
+        if not self.task.is_scheduled:
+            if now_s % 10 == 0:
+                self._variation = by_variation(self._evidence, self.task.kind, self._variation)
+            return
+        if self._trials is None or isinstance(self._trials, GasBlocks) != (self.task.kind == "gas"):
+            parts = (self.task, self._evidence, self._sensors)
+            self._trials = (
+                GasBlocks(*parts) if self.task.kind == "gas" else BreathHolds(*parts, self.line_delay_s)
+            )
+        self._trials.follow(self.task)
+        closed = len(self._trials.closed)
+        if spoilt_s := self._trials.update(self._end_s + (self._tr_s or 2.0)):
+            self._leave_out_trial(spoilt_s)
+        if len(self._trials.closed) > closed:
+            self._forecast = forecast_power(self._evidence, self.task, self._trials.closed)
+
+    def _check_for_faults(self) -> None:
+        evidence, sensors, trials = self._evidence, self._sensors, self._trials
+        now_s, limit_mmhg = evidence.now_s, self._protocol.quality.petco2_limit_mmhg
+        hold_s, hold_until_s = (trials.hold_s, trials.hold_until_s()) if trials else (0.0, -math.inf)
+        if not trials and self._inference and self.task.kind != "gas" and evidence.full_peaks_s:
+            hold_s, hold_until_s = _UNSCHEDULED_HOLD_S, evidence.full_peaks_s[-1] + _UNSCHEDULED_HOLD_S
+        sensors.update(
+            self._silent, hold_until_s=hold_until_s, longest_hold_s=min(hold_s, _UNSCHEDULED_HOLD_S)
+        )
+        self._faults = []
+        if limit_mmhg and any(
+            b.mmhg > limit_mmhg for b in evidence.breaths_between(now_s - _LIMIT_WARNING_S, now_s)
+        ):
+            self._faults.append(("warn", "co2-limit"))
+        if trials and trials.is_done:  # what happens after the last trial threatens nothing
+            return
+        if SCANNER in self._silent:
+            self._faults.append(("warn", "silent-source"))
+        if isinstance(trials, BreathHolds) or self._standby:  # failed trials will tell when to give up
+            self._faults += [("warn", sensors.co2_fault)] if sensors.co2_fault else []
+        else:
+            self._faults += self._co2_fault.update(sensors.co2_fault, now_s)
+            self._faults += self._motion.update("motion" if is_restless(evidence) else None, now_s)
+        if sensors.belt_fault and not evidence.has_co2:
+            self._faults.append(("warn", sensors.belt_fault))
+
+    def _finding(self) -> Finding:
+        if self._standby:
+            has_signal = len(self._evidence.breaths) >= 2 or (
+                not self._evidence.has_co2 and self._physiology.turns
+            )
+            return worst([*self._faults, ("waiting", "ready" if has_signal else "no-signal-yet")])
+        finding = by_trials(self._trials.judged) if self._trials else self._variation
+        if self._inference and finding[0] == "stop":  # the task may simply be over
+            finding = ("warn", finding[1])
+        if self._faults[:1] == [("warn", "co2-limit")]:  # the participant comes first, whatever the state
+            return worst([*self._faults, finding])[0], "co2-limit"
+        if finding[0] == "fallback" and self._sensors.co2_fault:
+            finding = ("fallback", self._sensors.co2_fault)
+        return worst([*self._faults, finding])
+
+    def _call(self, finding: Finding) -> None:
+        last = (self._calls[-1].state, self._calls[-1].cause) if self._calls else ("waiting", "too-early")
+        if finding != last:
+            streams = self._physiology.streams
+            source = (
+                "the scanner" if SCANNER in self._silent else streams.get("co2") or streams.get("belt", "")
+            )
+            text = advice(*finding, channel=self._physiology.channel_names.get("co2", ""), source=source)
+            now_s = self._evidence.now_s
+            self._calls.append(Call(now_s if math.isfinite(now_s) else 0.0, *finding, text))
+
+    def _leave_out_trial(self, spoilt_s: tuple[float, float]) -> None:
+        assert self._trials is not None
+        if self._leave_out(*spoilt_s):
+            self._trials.closed[-1] = replace(self._trials.closed[-1], used=False)
+
+    def _leave_out(self, start_s: float, end_s: float) -> bool:
+        """Salvage: keep volumes that rest on this stretch of CO2 out of its fits, unless they have joined."""
+        start_s = max(start_s, self.settled_s + LEAD_S)
+        if self._protocol.fit.salvage and start_s <= end_s:
+            self._physiology.petco2.mark_unknown(start_s, end_s)
+        return self._protocol.fit.salvage and start_s <= end_s

@@ -1,0 +1,43 @@
+"""Flaws and limits that the operator should know of, but that change no state."""
+
+from collections.abc import Iterator, Sequence
+from statistics import median
+
+from rtcvr.protocol import Task
+from rtcvr.quality.evidence import Evidence
+from rtcvr.quality.report import Trial
+from rtcvr.quality.sensors import Sensors
+
+_LOW_BASELINE_MMHG = 26.0
+
+
+def sensor_notes(evidence: Evidence, sensors: Sensors) -> Iterator[str]:
+    if sensors.belt_fault:
+        what = "shows no breathing" if sensors.belt_fault == "flat-belt" else "has stopped sending"
+        yield f"The belt ({evidence.physiology.channel_names['belt']}) {what}; the rvt maps cannot be trusted."
+    if sensors.belt_has_clipped:
+        yield "The belt is clipping, so the rvt maps will be rough; lower its gain or loosen it between runs."
+    if len(evidence.breaths) >= 10:
+        level_mmhg = median(breath.mmhg for breath in evidence.breaths[-30:])
+        if level_mmhg < _LOW_BASELINE_MMHG:
+            yield "End-tidal CO2 is low: over-breathing, or a leak, which would make %/mmHg read too high."
+
+
+def unknowns(evidence: Evidence, task: Task) -> Iterator[str]:
+    if not evidence.has_co2:
+        yield "There is no CO2 channel: exhales cannot be checked, and there will be no %/mmHg map."
+    if not evidence.has_belt and task.kind == "breath-hold":
+        source = "gaps in CO2" if evidence.has_co2 else "grey-matter BOLD, and their length is not known"
+        yield f"There is no belt: holds are judged from {source}."
+    if not evidence.has_bold:
+        yield "There are no images: head motion and the brain's response are not known."
+    elif evidence.scan and evidence.scan.motion is None:
+        yield "Motion correction is off: head motion is not known."
+
+
+def task_notes(task: Task, trials: Sequence[Trial], *, is_inferred: bool) -> Iterator[str]:
+    if is_inferred and task.period_s:
+        yield f"The protocol gives no schedule; a period of {task.period_s:.1f} s was inferred from the data."
+    if left_out := [str(number) for number, trial in enumerate(trials, start=1) if not trial.used]:
+        kept = sum(trial.status == "ok" for trial in trials)
+        yield f"Left out of the petco2 fits: trial {', '.join(left_out)}. Good trials that remain: {kept}."

@@ -1,0 +1,73 @@
+"""From findings to one state. Each finding is a state and its cause; the worst one stands."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from rtcvr.quality.evidence import Evidence
+from rtcvr.quality.report import State, Trial
+from rtcvr.quality.trials import CO2_FAILURES
+
+Finding = tuple[State, str]
+_SEVERITY = ("waiting", "good", "warn", "fallback", "stop")
+_GIVE_UP_S = 75.0  # with no trials to count, a fault this old will not mend itself
+_MOTION_WINDOW_S = 40.0
+_REST_MIN_S = 90.0
+_GAS_MIN_S = 300.0
+
+
+def worst(findings: Sequence[Finding]) -> Finding:
+    """Among equals, the first."""
+    return max(findings, key=lambda finding: _SEVERITY.index(finding[0]))
+
+
+def by_trials(trials: Sequence[Trial]) -> Finding:
+    """One failure warns and two in a row give the run up. It takes two good trials to come all the way back."""
+    finding: Finding = ("waiting", "too-early")
+    failures: list[str] = []
+    for trial in trials:
+        if trial.status == "ok":
+            failures = []
+            finding = ("warn", "recovering") if finding[0] in ("fallback", "stop") else ("good", "ok")
+            continue
+        failures.append(trial.status)
+        is_co2 = [status in CO2_FAILURES for status in failures[-2:]]
+        if len(failures) > 2 or (len(failures) == 2 and is_co2[0] == is_co2[1]):
+            finding = ("fallback" if is_co2[-1] else "stop", trial.status)
+        else:
+            finding = ("warn", trial.status)
+    return finding
+
+
+class Persistence:
+    """Turns a warning that lasts into a worse state."""
+
+    def __init__(self, then: State) -> None:
+        self._then, self._since_s = then, math.inf
+
+    def update(self, cause: str | None, now_s: float) -> list[Finding]:
+        self._since_s = min(self._since_s, max(now_s, 0.0)) if cause else math.inf
+        return [(self._then if now_s > self._since_s + _GIVE_UP_S else "warn", cause)] if cause else []
+
+
+def is_restless(evidence: Evidence) -> bool:
+    fd_mm = evidence.fd_mm(evidence.now_s - _MOTION_WINDOW_S)
+    return bool((fd_mm > evidence.settings.motion_limit_mm).sum() >= 3)
+
+
+def by_variation(evidence: Evidence, kind: str | None, previous: Finding) -> Finding:
+    """For a run with no schedule: does end-tidal CO2 vary enough to fit?"""
+    breaths = evidence.breaths_between(0, math.inf)
+    if kind not in ("rest", "gas") or evidence.now_s < _REST_MIN_S or len(breaths) < 10:
+        return "waiting", "too-early"
+    times_s, mmhg = np.array([(breath.time_s, breath.mmhg) for breath in breaths]).T
+    if kind == "gas":
+        if np.ptp(np.percentile(mmhg, [10, 90])) >= 1.5 * evidence.settings.min_rise_mmhg:
+            return "good", "ok"
+        return ("warn", "no-step") if evidence.now_s > _GAS_MIN_S else previous
+    # Noise from one breath to the next drives no response, so only what neighbours share counts.
+    change = mmhg - np.polyval(np.polyfit(times_s, mmhg, 1), times_s)
+    slow_mmhg = math.sqrt(max(float(np.mean(change[1:] * change[:-1])), 0.0))
+    needed_mmhg = evidence.settings.min_rest_sd_mmhg * (0.8 if previous[0] == "good" else 1.0)
+    return ("good", "ok") if slow_mmhg >= needed_mmhg else ("warn", "flat-co2")
