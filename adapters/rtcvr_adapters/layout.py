@@ -69,6 +69,15 @@ class Layout:
     kinds: tuple[Kind, ...]
     first_row: int
 
+    @property
+    def width(self) -> int:
+        """Without the empty columns that trailing separators make."""
+        return max(i + 1 for i, kind in enumerate(self.kinds) if kind != "empty" or self.is_named(i))
+
+    @property
+    def numeric(self) -> list[int]:
+        return [i for i, kind in enumerate(self.kinds) if kind == "number"]
+
     def is_named(self, column: int) -> bool:
         return self.columns[column].name != str(column + 1)
 
@@ -149,7 +158,7 @@ def _is_data(row: list[Kind], kinds: list[Kind]) -> bool:
 def _header(above: list[list[str]], kinds: list[Kind], dialect: Dialect) -> tuple[Channel, ...]:
     """The last row of words above the data, or the last two if the second holds units. Others are titles."""
     used = [i for i, kind in enumerate(kinds) if kind in ("number", "clock")]
-    rows = []
+    rows: list[list[str]] = []
     for cells in above[-3:]:
         cells = _rejoined(cells) if dialect.separator is None else cells
         words = sum(dialect.kind(cells[i]) == "text" for i in used if i < len(cells))

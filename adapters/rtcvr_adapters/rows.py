@@ -2,18 +2,26 @@
 
 import math
 import re
-from collections.abc import Sequence
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from rtcvr.errors import InputError
-from rtcvr_adapters.layout import Layout, clock_seconds, find_layout
-from rtcvr_adapters.text import LineDecoder
+from rtcvr.events import Event
+from rtcvr_adapters.layout import SAMPLE_LINES, Layout, clock_seconds, find_layout
+from rtcvr_adapters.text import LineDecoder, read_blocks
 
 _PIECE_LINES = 500
 _MAX_BAD_ROWS = 1000  # in one block, and over half of it: then this is no table
 _LARGEST = 1e30
+_SETTLE_S = 1.0  # of a growing file's rows, from which its rate is learnt
+
+Reader = Callable[[str], Iterable[Event]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,14 +75,14 @@ class RowParser:
             text = text.replace(",", ".")
         # Columns that are not wanted are still counted, which shows rows that are cut or run together.
         fields = [(str(i), "f8" if i in self._columns else "S1") for i in range(len(kinds))]
-        clocks = {i: clock_seconds for i in self._columns if kinds[i] == "clock"}
+        clocks: dict[Any, Any] = {i: clock_seconds for i in self._columns if kinds[i] == "clock"}
         for attempt in (lambda: text, lambda: self._with_nan(text)):
             try:
                 table = np.loadtxt(
                     attempt().split("\n"),
                     dtype=fields,
                     delimiter=dialect.separator,
-                    converters=clocks or None,
+                    converters=clocks,
                     comments=None,
                     ndmin=1,
                 )
@@ -120,6 +128,35 @@ class RowParser:
         self._last_bad = what
 
 
+def read_table(
+    path: Path, stop: threading.Event | None, reader_for: Callable[[Layout], Reader], *, min_rows: int = 5
+) -> Iterator[Iterable[Event]]:
+    """A batch of events for each block of the file, made by the reader that suits its layout.
+
+    While a followed file has nothing new, empty batches come, so that several can be followed in turn.
+    """
+    blocks, text, since = read_blocks(path, stop), "", math.inf
+    for block in blocks:
+        text += block
+        if text.count("\n") >= SAMPLE_LINES or len(text) > 2**22:
+            break
+        layout = find_layout(text.split("\n")) if block and since == math.inf else None
+        if layout and text.count("\n") - layout.first_row >= min_rows:
+            since = time.monotonic()
+        if time.monotonic() - since > _SETTLE_S:
+            break
+        yield ()
+    layout = find_layout(text.split("\n", SAMPLE_LINES))
+    if stop is not None and stop.is_set() and since == math.inf and text.count("\n") < SAMPLE_LINES:
+        return
+    if layout is None:
+        raise InputError("it holds no rows of numbers; give a physio recording, or export it again.")
+    reader = reader_for(layout)
+    yield reader(text.split("\n", layout.first_row)[-1])
+    for block in blocks:
+        yield reader(block) if block else ()
+
+
 class LineParser:
     """Live text with ``width`` numbers a line, as from a serial port, in any chunks. It never raises.
 
@@ -139,8 +176,8 @@ class LineParser:
             while self._parser is None and text:
                 line, _, rest = text.partition("\n")
                 layout = find_layout([line])
-                if layout and layout.kinds.count("number") == self._width:
-                    self._parser = RowParser(layout, [i for i, k in enumerate(layout.kinds) if k == "number"])
+                if layout and len(layout.numeric) == self._width:
+                    self._parser = RowParser(layout, layout.numeric)
                 else:
                     text, self._misfits = rest, self._misfits + 1
             if self._parser is not None:

@@ -1,6 +1,7 @@
 """The one place where bytes become text: gzip, encodings, line ends, growing files, and their limits."""
 
 import codecs
+import gzip
 import io
 import json
 import re
@@ -114,7 +115,7 @@ def read_blocks(path: Path, stop: threading.Event | None = None) -> Iterator[str
     if stop is not None and not _is_gzipped(path):
         yield from _follow(path, stop)
         return
-    checked_size(path)
+    check_size(path)
     decoder = LineDecoder()
     with open_bytes(path) as file:
         while data := file.read(_BLOCK_BYTES):
@@ -123,18 +124,21 @@ def read_blocks(path: Path, stop: threading.Event | None = None) -> Iterator[str
         yield rest
 
 
-def checked_size(path: Path) -> int:
-    """The bytes in a recording once unpacked. Too many are refused before any is kept."""
+def size_limit(path: Path) -> int:
+    """The most bytes that a recording of this size on disk may unpack to."""
+    return min(MAX_RECORDING_BYTES, max(_ANY_EXPANSION_BYTES, MAX_EXPANSION * path.stat().st_size))
+
+
+def check_size(path: Path) -> None:
+    """Refuses a recording that is too large, or a damaged gzip file, before any of it is kept."""
     with open_bytes(path) as file:
-        size = path.stat().st_size
-        limit = min(MAX_RECORDING_BYTES, max(_ANY_EXPANSION_BYTES, MAX_EXPANSION * size))
+        size, limit = path.stat().st_size, size_limit(path)
         if _is_gzipped(path):
             size = 0
             while size <= limit and (data := file.read(_BLOCK_BYTES)):
                 size += len(data)
     if size > limit:
         raise InputError(f"it holds over {limit >> 20:,} MB; export a shorter stretch, or at a lower rate.")
-    return size
 
 
 @contextmanager
@@ -147,7 +151,7 @@ def open_bytes(path: Path) -> Iterator[BinaryIO]:
             is_gzipped = file.read(2) == _GZIP_MAGIC
             file.seek(0)
             yield igzip.open(file) if is_gzipped else file
-    except (EOFError, isal_zlib.error, igzip.BadGzipFile):
+    except (EOFError, isal_zlib.IsalError, gzip.BadGzipFile):
         raise InputError("it is cut short or damaged; copy it again.") from None
     except OSError as error:
         raise InputError(f"it cannot be read ({error.strerror}); check the path.") from None

@@ -3,6 +3,7 @@
 import dataclasses
 import difflib
 import json
+import re
 import tomllib
 from collections.abc import Collection
 from pathlib import Path
@@ -10,10 +11,13 @@ from typing import Any
 
 from rtcvr.errors import ProtocolError
 from rtcvr.protocol.settings import Protocol
-from rtcvr_adapters.text import read_text
+from rtcvr_adapters.text import read_text, unpasted
 
 FORMAT_VERSION = 1
 _PRESETS = Path(__file__).parent / "presets"
+_KEY, _END = r"^[ \t]*\w+[ \t]*=[ \t]*", r"(?=[ \t]*(?:#|$))"
+_DECIMAL_COMMA = re.compile(rf"({_KEY}-?\d+),(\d\d?|\d{{4,}}){_END}", re.MULTILINE)  # 1,200 is in doubt
+_BOOLEAN = re.compile(rf"({_KEY})(true|false){_END}", re.MULTILINE | re.IGNORECASE)
 
 
 def preset_names() -> list[str]:
@@ -29,21 +33,26 @@ def load_protocol(name_or_path: str | Path) -> Protocol:
         raise ProtocolError(
             f"There is no protocol {name_or_path}; give a TOML file or one of {', '.join(preset_names())}."
         )
+    text = read_text(path)
     try:
-        return parse_protocol(read_text(path))
+        if not text.strip():
+            raise ProtocolError("it is empty; give it a [task] table, or leave out the protocol.")
+        return parse_protocol(text)
     except ProtocolError as error:
         raise ProtocolError(f"{path.name}: {error}") from None
 
 
 def parse_protocol(text: str) -> Protocol:
     try:
-        tables = _lower_keys(tomllib.loads(text))
+        tables = _lower_keys(tomllib.loads(_as_toml(text)))
     except (ValueError, RecursionError) as error:
-        raise ProtocolError(f"this is not valid TOML ({error}); correct that line.") from None
+        raise ProtocolError(f"this is not valid TOML ({error}); {_remedy(text, error)}.") from None
     if tables.pop("version", FORMAT_VERSION) != FORMAT_VERSION:
         raise ProtocolError(f"this rtcvr reads protocol version {FORMAT_VERSION}; upgrade rtcvr.")
     known = dataclasses.asdict(Protocol())
     for name, table in tables.items():
+        if home := next((home for home, keys in known.items() if name in keys and name not in known), None):
+            raise ProtocolError(f"{name} stands outside its table; write [{home}] on a line above it.")
         _require_known(name, known, "table")
         if not isinstance(table, dict):
             raise ProtocolError(f"{name} must be a table; write [{name}] on a line above its keys.")
@@ -60,6 +69,20 @@ def protocol_toml(protocol: Protocol) -> str:
         keys = [f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in table.items() if v is not None]
         lines += ["", f"[{name}]", *keys]
     return "\n".join(lines) + "\n"
+
+
+def _as_toml(text: str) -> str:
+    """Forgives what has one meaning only: a decimal comma in a lone number, and ``True`` or ``FALSE``."""
+    text = _DECIMAL_COMMA.sub(r"\1.\2", unpasted(text))
+    return _BOOLEAN.sub(lambda found: found[1] + found[2].lower(), text)
+
+
+def _remedy(text: str, error: Exception) -> str:
+    found = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(found[1]) - 1 if found else -1]
+    if re.search("[\u201c\u201d\u201e\u2018\u2019]", line):
+        return 'use straight quotes (") there'
+    return 'write that line as key = 1.5 or key = "text", or start it with # if it is a comment'
 
 
 def _lower_keys(table: dict[str, Any]) -> dict[str, Any]:
