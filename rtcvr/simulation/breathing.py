@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtcvr.simulation.noise import wander
+from rtcvr.simulation.noise import blur, wander
 from rtcvr.simulation.person import Person
 from rtcvr.simulation.scenarios import LEAD_S, TAIL_S, Script
 
@@ -87,8 +87,20 @@ def perform_trials(script: Script, person: Person) -> tuple[Trial, ...]:
     return tuple(trials)
 
 
+def gas_target_mmhg(script: Script, trials: tuple[Trial, ...], time_s: np.ndarray) -> np.ndarray:
+    """The change in end-tidal CO2 that the gas aims for. A sine swings by the step to either side."""
+    task, share = script.task, np.zeros_like(time_s)
+    for trial in trials if task.kind == "gas" else ():
+        since_s = time_s - trial.onset_s
+        if task.waveform == "block":
+            share += (since_s >= 0) & (since_s < trial.hold_s)
+        elif trial.hold_s and task.period_s:
+            share += np.sin(2 * np.pi * np.clip(since_s / task.period_s, 0, 1))
+    return (task.step_mmhg or 0.0) * share
+
+
 def breathe(script: Script, person: Person, trials: tuple[Trial, ...]) -> Breathing:
-    chest = _Chest(script, person)
+    chest = _Chest(script, person, trials)
     if script.task.kind == "breath-hold":
         for trial in trials:
             chest.perform(trial)
@@ -98,8 +110,8 @@ def breathe(script: Script, person: Person, trials: tuple[Trial, ...]) -> Breath
 
 
 class _Chest:
-    def __init__(self, script: Script, person: Person) -> None:
-        self._script, self._person = script, person
+    def __init__(self, script: Script, person: Person, trials: tuple[Trial, ...]) -> None:
+        self._person = person
         self._random = script.random("breaths")
         self._air_hunger = 0.0  # extra ventilation, which fades with each breath
         self.phases = [Phase(EXHALE, -LEAD_S - _SETTLE_S, 0.0, 1.0)]
@@ -108,6 +120,8 @@ class _Chest:
         self._unevenness = np.where(is_flat, 0.35, 1.0)
         swing = 0.2 if script.task.kind == "rest" else 0.06
         self._urge = swing * ~is_flat * wander(script.random("urge"), self._time_s, (30, 150))
+        # Raised CO2 deepens breathing some seconds later; lowered CO2 is reached by breathing deeply.
+        self._deepening = 1 + 0.05 * blur(np.abs(gas_target_mmhg(script, trials, self._time_s - 12)), 6)
 
     @property
     def now_s(self) -> float:
@@ -164,7 +178,8 @@ class _Chest:
         ventilation += self._air_hunger
         self._air_hunger *= 0.2
         inhale_s = breath_s * random.uniform(0.36, 0.46)
-        self._add(INHALE, inhale_s, DEAD_SPACE_L + ventilation * resting_l_per_s * breath_s, ventilation)
+        depth_l = DEAD_SPACE_L + ventilation * resting_l_per_s * breath_s * self._now(self._deepening)
+        self._add(INHALE, inhale_s, depth_l, ventilation)
         self._add(EXHALE, breath_s - inhale_s, 0.03 * unevenness * random.normal(), ventilation)
 
     def _add(self, kind: int, length_s: float, volume_l: float, ventilation: float) -> None:

@@ -8,12 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtcvr.simulation.breathing import EXHALE, HOLD, INHALE, Breathing, Trial
+from rtcvr.simulation.breathing import EXHALE, HOLD, INHALE, Breathing, Trial, gas_target_mmhg
 from rtcvr.simulation.person import Person
 from rtcvr.simulation.scenarios import Script
 
 _FILL_S = 12.0
 _DRIFT_S = 150.0
+_LOWEST_MMHG = 12.0
+_RICH_MMHG = 6.0  # from this step on, inspired CO2 is nearly as high as expired
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,11 +38,12 @@ def exchange_gas(script: Script, person: Person, breathing: Breathing, trials: t
         # Paced and recovery breathing wash out the body's slower stores.
         mmhg += person.drift_mmhg * np.expm1(-np.maximum(breathing.end_s, 0) / _DRIFT_S)
     elif script.task.kind == "gas":
-        step_mmhg, valve = script.task.step_mmhg or 0.0, _valve(script, breathing, trials)
-        mmhg += _approach(0.0, step_mmhg * valve, kept**1.5)
-        if step_mmhg > 0:
-            swing_mmhg = script.random("gas").uniform(4, 9)
-            inspired_mmhg = valve * (np.minimum(mmhg, person.baseline_mmhg + step_mmhg) - swing_mmhg)
+        target_mmhg = gas_target_mmhg(script, trials, (breathing.start_s + breathing.end_s) / 2)
+        mmhg = np.maximum(mmhg + _approach(0.0, target_mmhg, kept**1.5), _LOWEST_MMHG)
+        mixture_mmhg = np.minimum(mmhg, person.baseline_mmhg + target_mmhg) - script.random("gas").uniform(
+            4, 9
+        )
+        inspired_mmhg = np.clip(target_mmhg / _RICH_MMHG, 0, 1) * mixture_mmhg
     elif (varies := ~script.during("rest-flat", breathing.end_s) & (breathing.end_s > 0)).sum() > 20:
         # People differ in how far the same uneven breathing moves their CO2.
         mmhg = person.baseline_mmhg + (mmhg - person.baseline_mmhg) * person.rest_sd_mmhg / mmhg[varies].std()
@@ -55,20 +58,8 @@ def end_tidal(breathing: Breathing, lungs: Lungs) -> tuple[np.ndarray, np.ndarra
     return breathing.end_s[ends], lungs.alveolar_mmhg[ends]
 
 
-def _valve(script: Script, breathing: Breathing, trials: tuple[Trial, ...]) -> np.ndarray:
-    """The share of the gas mixture in each phase, 0 to 1."""
-    time_s = (breathing.start_s + breathing.end_s) / 2
-    share = np.zeros_like(time_s)
-    for trial in trials:
-        since_s = time_s - trial.onset_s
-        if script.task.waveform == "block":
-            share += (since_s >= 0) & (since_s < trial.hold_s)
-        elif trial.hold_s and script.task.period_s:
-            share += np.sin(np.pi * np.clip(since_s / script.task.period_s, 0, 1)) ** 2
-    return share
-
-
 def _approach(value: float, targets: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """In each phase, ``kept`` is the share of the distance to its target that remains."""
     values = []
     for target, share in zip(targets.tolist(), kept.tolist(), strict=True):
         value = target + (value - target) * share

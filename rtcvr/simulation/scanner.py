@@ -11,6 +11,7 @@ from rtcvr.simulation.truth import Truth
 _THERMAL_SD = 5.0  # grey matter is about 1000
 _PHYSIOLOGICAL_SD = 0.003  # of the voxel's signal
 _NOISE_MEMORY_S = 4.0
+_SPIN_HISTORY_SD = 0.03
 
 
 def scan(truth: Truth, jerks: np.ndarray, noise: float) -> Iterator[Volume]:
@@ -30,6 +31,9 @@ def scan(truth: Truth, jerks: np.ndarray, noise: float) -> Iterator[Volume]:
         image = (still + np.tensordot(sway.astype(np.float32), slopes, 1)) * (
             change + float(1 + drift[index])
         )
+        if index and (jerk != jerks[index - 1]).any():
+            # Slices that were crossed while the head moved are excited twice, or missed.
+            image *= 1 + _SPIN_HISTORY_SD * random.standard_normal(series.shape[2])
         if jerk.any():
             image = _moved(image, jerk, series.affine)
         data = np.rint(np.abs(image + noise * _THERMAL_SD * thermal)).astype(np.int16)

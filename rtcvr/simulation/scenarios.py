@@ -38,6 +38,7 @@ _GAS_TASK = Task(kind="gas", first_hold_s=60, hold_s=60, period_s=120, trials=3,
 _REST_S, _REST_TRIAL_S = 360.0, 60.0
 _BEFORE_SCAN_S = -20.0
 _MIN_RECOVERY_S = 10.0
+_LONGEST_H = 6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,13 +95,15 @@ def write_script(
     scenario: str, task: Task, *, seed: int, duration_s: float | None, from_trial: int, failing: int | None
 ) -> Script:
     duration_s = duration_s or task.duration_s or _REST_S
+    if duration_s > _LONGEST_H * 3600:
+        raise ProtocolError(f"This run lasts {duration_s / 3600:.1f} h; simulate at most {_LONGEST_H} h.")
     period_s, first_s, hold_s = task.period_s or _REST_TRIAL_S, task.first_hold_s or 0.0, task.hold_s or 0.0
     onsets_s = tuple(np.arange(first_s, duration_s, period_s)[: task.trials].tolist())
     if seed < 0:
         raise ProtocolError(f"The seed is {seed}; give 0 or more.")
     if not 0 <= from_trial <= max(1, len(onsets_s)):
         raise ProtocolError(
-            f"There is no trial {from_trial}; start the fault at 1 to {len(onsets_s)}, or 0 for before the scan."
+            f"There is no trial {from_trial}; give 1 to {len(onsets_s)}, or 0 for a fault before the scan."
         )
     if failing is not None and failing < 1:
         raise ProtocolError(f"{failing} failing trials; give 1 or more, or leave it out for all.")
