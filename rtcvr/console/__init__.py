@@ -1,4 +1,4 @@
-"""The operator's console: one page, served from a thread of its own. docs/console.md describes it. Internal."""
+"""The operator's console: one page, served from a thread of its own. Internal."""
 
 from rtcvr.console.server import DEFAULT_PORT, Console
 

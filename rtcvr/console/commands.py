@@ -50,7 +50,7 @@ def _from_file(fields: Mapping[str, Any]) -> ProtocolChoice:
 
 
 def _from_form(fields: Mapping[str, Any], view: View) -> ProtocolChoice:
-    """A preset or the current protocol, with the form's task. A preset knows nothing of this site's devices."""
+    """A preset or the current protocol, with the form's task. A preset does not know this site's devices."""
     name, base = view.protocol_name or "protocol", view.protocol
     if preset := fields.get("preset"):
         if preset not in preset_names():

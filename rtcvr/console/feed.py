@@ -1,8 +1,8 @@
 """Views to browsers, without the engine ever waiting.
 
 The engine only stores a view. A browser says what it has on show, gets one frame, and asks again when it has
-drawn it: so a slow one skips views, and a stalled one costs nothing. A frame holds only the parts that changed
-for that browser; with no news it is a heartbeat.
+drawn it: so a slow one skips views, and a stalled one costs nothing. A frame holds only the parts that
+changed for that browser; with no news it is a heartbeat.
 """
 
 import asyncio

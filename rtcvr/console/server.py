@@ -81,7 +81,7 @@ def _listen(host: str, port: int) -> socket.socket:
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             raise InputError(
-                f"Port {port} is in use, perhaps by another rtcvr; give another --port, or 0 for any free one."
+                f"Port {port} is in use, perhaps by another rtcvr; give another --port, or 0 for a free one."
             ) from None
         raise InputError(
             f"The console cannot listen on {host}, port {port} ({error.strerror}); "

@@ -93,12 +93,9 @@ def _tiles(snapshot: Snapshot) -> list[Json]:
 
 def _log(snapshot: Snapshot, *, is_standby: bool) -> list[Json]:
     """Newest first. Before a run, times count from nothing that the operator knows."""
-    entries = [(notice.time_s, notice.kind, notice.text) for notice in snapshot.notices]
-    if not is_standby:
-        entries += [(call.time_s, call.state, call.advice) for call in snapshot.quality.events]
     return [
         {"time": "" if is_standby else words.clock(time_s), "kind": kind, "text": text}
-        for time_s, kind, text in sorted(entries, key=lambda entry: entry[0])[: -_LOG_LINES - 1 : -1]
+        for time_s, kind, text in words.history(snapshot)[: -_LOG_LINES - 1 : -1]
     ]
 
 

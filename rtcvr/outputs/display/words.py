@@ -1,5 +1,6 @@
 """The operator's words for the engine's names. A name that is not listed here is shown as it is."""
 
+from rtcvr.estimators.maps import Map
 from rtcvr.protocol import Task
 from rtcvr.quality.report import Report
 from rtcvr.snapshot import Snapshot
@@ -59,6 +60,10 @@ def map_name(name: str) -> str:
     return _MAP_NAMES.get(name) or cause_words(name)
 
 
+def map_words(voxels: Map) -> str:
+    return f"{voxels.description.rstrip('.')}." + (f" Sign, {voxels.sign}." if voxels.sign else "")
+
+
 def unit_words(unit: str) -> str:
     """Empty for a pure number."""
     return "" if unit == "1" else unit
@@ -95,3 +100,10 @@ def withheld_words(snapshot: Snapshot) -> list[str]:
     for key, why in snapshot.withheld.items():
         methods.setdefault((key.reference, why), {})[key.method] = None
     return [f"no {reference} maps ({', '.join(names)}): {why}" for (reference, why), names in methods.items()]
+
+
+def history(snapshot: Snapshot) -> list[tuple[float, str, str]]:
+    """Calls, faults and notes in order of time: when, the state or kind, and the text."""
+    entries = [(notice.time_s, notice.kind, notice.text) for notice in snapshot.notices]
+    entries += [(call.time_s, call.state, call.advice) for call in snapshot.quality.events]
+    return sorted(entries, key=lambda entry: entry[0])

@@ -1,0 +1,97 @@
+"""The report's verdict and the tables that bear it out."""
+
+from rtcvr.outputs.display import words
+from rtcvr.outputs.display.schedule import volumes_so_far
+from rtcvr.outputs.report.markup import NOTHING, Html, number, table, tag
+from rtcvr.quality.report import Report
+from rtcvr.session.view import Run
+from rtcvr.snapshot import Snapshot
+
+_ICONS = {"waiting": "…", "good": "✓", "warn": "!", "fallback": "↪", "stop": "✕"}
+
+
+def heading(run: Run, *, is_simulated: bool) -> Html:
+    snapshot, quality = run.snapshot, run.snapshot.quality
+    facts = [words.task_words(quality.task) + (" (inferred)" if quality.is_task_inferred else "")]
+    if series := snapshot.series:
+        voxel = " × ".join(f"{mm:.3g}" for mm in series.voxel_size_mm)
+        planned = f" of {series.volumes}" if series.volumes else ""
+        facts += [f"{volumes_so_far(snapshot)}{planned} volumes, TR {series.tr_s:g} s", f"{voxel} mm voxels"]
+    marks = {
+        "Simulated": is_simulated,
+        "Stopped by the operator": snapshot.was_stopped,
+        "Unfinished": not snapshot.is_finished,
+    }
+    badges = (tag("span", mark, class_="badge") for mark, applies in marks.items() if applies)
+    return tag(
+        "header",
+        tag("p", "Cerebrovascular reactivity report", *badges, class_="kicker"),
+        tag("h1", run.name),
+        tag("p", " · ".join(facts), class_="muted"),
+    )
+
+
+def verdict(snapshot: Snapshot) -> Html:
+    quality, call = snapshot.quality, snapshot.quality.current
+    cause = "" if call.state in ("good", "waiting") else f"{words.cause_words(call.cause)}. "
+    trusted = words.REFERENCE_NAMES.get(quality.trusted_reference or "")
+    return tag(
+        "div",
+        tag("span", _ICONS[call.state], class_="icon", aria_hidden="true"),
+        tag(
+            "div",
+            tag("p", tag("b", words.STATE_WORDS[call.state]), " ", words.meaning(quality), class_="word"),
+            tag("p", tag("b", cause), call.advice),
+            tag("p", "Reference to use: ", tag("b", trusted)) if trusted else NOTHING,
+            tag("ul", *(tag("li", note) for note in quality.notes)) if quality.notes else NOTHING,
+        ),
+        class_="verdict",
+        data_state=call.state,
+    )
+
+
+def trials(snapshot: Snapshot) -> Html:
+    return table(
+        ("Trial", "Onset", "Result", "Length (s)", "CO2 rise (mmHg)", "Motion (mm)", "In CO2 fits"),
+        (
+            (
+                count,
+                words.clock(trial.onset_s),
+                _marked("good" if trial.status == "ok" else "warn", words.cause_words(trial.status)),
+                number(trial.hold_s, ".0f"),
+                number(trial.rise_mmhg, "+.1f"),
+                number(trial.motion_mm, ".2f"),
+                "yes" if trial.used and "petco2" in snapshot.traces else "no",
+            )
+            for count, trial in enumerate(snapshot.quality.trials, start=1)
+        ),
+    )
+
+
+def log(snapshot: Snapshot) -> Html:
+    return table(
+        ("Time", "What", "Message"),
+        (
+            (words.clock(time_s), _marked(kind, words.STATE_WORDS.get(kind, kind.capitalize())), text)
+            for time_s, kind, text in words.history(snapshot)
+        ),
+    )
+
+
+def power(quality: Report) -> Html:
+    return table(
+        (
+            "Reference",
+            "Power in the task band (%)",
+            f"Result (sufficient above {quality.sufficient_power_pct:g} %)",
+        ),
+        (
+            (words.REFERENCE_NAMES[name], number(power_pct, ".1f"), words.power_result(quality, name))
+            for name, power_pct in quality.relative_power.items()
+            if power_pct is not None
+        ),
+    )
+
+
+def _marked(state: str, text: str) -> Html:
+    return tag("span", f"{_ICONS[state]} " if state in _ICONS else "", text, class_="mark", data_state=state)

@@ -1,0 +1,120 @@
+"""The report's maps, the details of their fits, and their medians by region."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from rtcvr.estimators.maps import Map, MapKey, MapSet
+from rtcvr.outputs.display import words
+from rtcvr.outputs.display.anatomy import Anatomy, backdrop
+from rtcvr.outputs.display.colours import Painter, scale_for
+from rtcvr.outputs.display.figures import cvr_words, distrust_words, precision_words
+from rtcvr.outputs.regions import region_medians
+from rtcvr.outputs.report.markup import NOTHING, Html, number, table, tag
+from rtcvr.snapshot import Snapshot
+
+_SLICES = 7
+_MAIN_MAPS = ("cvr", "delay", "arrival", "ttp", "cluster")
+_LONGEST_LIST = 12  # of a detail; the sidecar has the rest
+
+
+def figures(snapshot: Snapshot) -> Iterator[Html]:
+    """Each method's main maps for the whole run, the trusted reference first."""
+    if snapshot.scan and snapshot.maps:
+        anatomy = Anatomy(snapshot.scan.grid)
+        painter = Painter(anatomy, backdrop(snapshot))
+        yield tag("p", "The subject's left is marked L. Grey voxels have no value.", class_="muted")
+        for found in _shown(snapshot):
+            strips = (_strip(anatomy, painter, name, found.maps[name]) for name in _main_maps(found))
+            details = tag("p", "; ".join(_details(found.details)), class_="details")
+            yield tag("article", *_introduction(snapshot, found), *strips, details)
+    for why in words.withheld_words(snapshot):
+        yield tag("p", f"{why[0].upper()}{why[1:]}.", class_="muted")
+
+
+def regions(snapshot: Snapshot) -> Iterator[Html]:
+    medians: dict[MapKey, dict[int, dict[str, float]]] = {}
+    sizes = {}
+    for row in region_medians(snapshot):
+        key = MapKey(row.reference, row.method, row.memory)
+        medians.setdefault(key, {}).setdefault(row.region, {})[row.map] = row.median
+        sizes[row.region] = row.voxels
+    for found in _shown(snapshot):
+        if found.key in medians:
+            names = _main_maps(found)
+            rows = (
+                (region, sizes[region], *(number(values[name], ".3g") for name in names))
+                for region, values in medians[found.key].items()
+            )
+            header = ("Label", "Voxels", *(f"Median {_title(name, found.maps[name])}" for name in names))
+            yield tag("div", _heading(found.key), table(header, rows))
+
+
+def _shown(snapshot: Snapshot) -> list[MapSet]:
+    whole = [found for key, found in snapshot.maps.items() if key.memory == "whole"]
+    trusted = snapshot.quality.trusted_reference
+    order = {name: rank for rank, name in reversed(list(enumerate([trusted, *words.REFERENCE_NAMES])))}
+    return sorted(
+        whole or snapshot.maps.values(), key=lambda found: order.get(found.key.reference, len(order))
+    )
+
+
+def _main_maps(found: MapSet) -> list[str]:
+    return [name for name in _MAIN_MAPS if name in found.maps] or list(found.maps)[:2]
+
+
+def _heading(key: MapKey) -> Html:
+    memory = "" if key.memory == "whole" else f", {words.MEMORY_NAMES[key.memory].lower()}"
+    return tag("h3", f"{words.REFERENCE_NAMES.get(key.reference, key.reference)}: {key.method}{memory}")
+
+
+def _introduction(snapshot: Snapshot, found: MapSet) -> Iterator[Html]:
+    assert snapshot.scan is not None
+    grid = snapshot.scan.grid
+    facts = [f"{found.volumes} of {len(snapshot.scan.times_s)} volumes"]
+    if median := cvr_words(found, grid):
+        facts.append(f"grey-matter median {median}")
+    if precision := precision_words(found, grid):
+        facts.append(f"standard error {precision}")
+    distrust = distrust_words(snapshot.quality, found.key.reference)
+    yield _heading(found.key)
+    yield tag("p", " · ".join(facts))
+    yield tag("p", distrust, class_="mark", data_state="stop") if distrust else NOTHING
+
+
+def _title(name: str, voxels: Map) -> str:
+    unit = words.unit_words(voxels.unit)
+    return words.map_name(name) + (f" ({unit})" if unit else "")
+
+
+def _strip(anatomy: Anatomy, painter: Painter, name: str, voxels: Map) -> Html:
+    planes, scale = anatomy.mosaic(_SLICES), scale_for(voxels)
+    width_mm, height_mm = anatomy.size_mm(planes[0])
+    title = _title(name, voxels)
+    shape = f"aspect-ratio:{len(planes) * width_mm / height_mm:.3f};width:{93 * len(planes) / _SLICES:.1f}%"
+    image = tag("img", src=painter.strip(planes, voxels.values, scale), alt=title, style=shape)
+    left, right = planes[0].sides[:2]
+    bar = tag(
+        "div",
+        tag("div", style=f"background:linear-gradient(to right,{','.join(scale.colours)})", class_="ramp"),
+        tag("div", *(tag("span", tick) for tick in scale.ticks), class_="ticks"),
+        class_="bar",
+    )
+    about = tag("span", tag("b", title), f" {words.map_words(voxels)}")
+    return tag(
+        "figure",
+        tag("div", tag("b", left), image, tag("b", right), class_="slices"),
+        tag("figcaption", about, bar, class_="legend"),
+    )
+
+
+def _details(details: Mapping[str, Any]) -> Iterator[str]:
+    return (f"{key} = {_detail(value)}" for key, value in details.items() if value is not None)
+
+
+def _detail(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"({', '.join(_details(value))})"
+    if isinstance(value, list | tuple):
+        is_short = len(value) <= _LONGEST_LIST
+        return f"[{', '.join(map(_detail, value))}]" if is_short else f"{len(value)} values in the sidecar"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,40 @@
+"""HTML and SVG in which every string is text unless it is marked as ``Html``."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+
+class Html(str):
+    """Markup that is already safe."""
+
+
+NOTHING = Html()
+
+
+def tag(name: str, *children: object, **attributes: object) -> Html:
+    """``class_`` gives ``class``, and ``data_state`` gives ``data-state``."""
+    written = "".join(
+        f' {key.rstrip("_").replace("_", "-")}="{_value(value)}"' for key, value in attributes.items()
+    )
+    inside = "".join(child if isinstance(child, Html) else escape(str(child)) for child in children)
+    return Html(f"<img{written}>" if name == "img" else f"<{name}{written}>{inside}</{name}>")
+
+
+def section(title: str, *children: Html) -> Html:
+    """Left out if it would be empty."""
+    return tag("section", tag("h2", title), *children) if any(children) else NOTHING
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:
+    body = [tag("tr", *(tag("td", cell) for cell in row)) for row in rows]
+    head = tag("thead", tag("tr", *(tag("th", title) for title in header)))
+    return tag("table", head, tag("tbody", *body)) if body else NOTHING
+
+
+def number(value: float | None, form: str) -> str:
+    """A dash for what is not known."""
+    return "–" if value is None or value != value else format(value, form).replace("-", "−")
+
+
+def _value(value: object) -> str:
+    return f"{value:.5g}" if isinstance(value, float) else escape(str(value))

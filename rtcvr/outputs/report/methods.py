@@ -1,0 +1,93 @@
+"""The report's methods paragraph, which says only what was done to this run, and its settings."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import asdict
+
+from rtcvr import __version__
+from rtcvr.imaging.scan import Scan
+from rtcvr.outputs.report.markup import Html, tag
+from rtcvr.protocol import Protocol
+from rtcvr.session.view import Run
+from rtcvr.snapshot import Snapshot
+
+_REFERENCES = {
+    "petco2": "End-tidal CO2 was taken once a breath and joined by straight lines.",
+    "rvt": "Respiration volume per time (RVT) came from the belt and was convolved with the respiration "
+    "response function (Birn et al. 2008).",
+    "gm": "The grey-matter reference was the mean signal there, in percent change.",
+}
+_CURVES = {
+    "bel": "spherical Laguerre functions",
+    "laguerre": "discrete Laguerre functions",
+    "beg": "the principal components of gamma curves",
+}
+
+
+def paragraph(run: Run) -> Html:
+    snapshot = run.snapshot
+    sentences = [f"Data were processed with rtcvr {__version__}, in order of acquisition."]
+    if snapshot.scan:
+        sentences += _imaging(snapshot.scan, snapshot.protocol)
+    if run.alignment:
+        sentences.append(f"Timing of physiology against the scan: {run.alignment.rstrip('.')}.")
+    sentences += [text for name, text in _REFERENCES.items() if name in snapshot.traces]
+    sentences += [*_fits(snapshot), *_quality(snapshot)]
+    return tag("p", " ".join(sentences))
+
+
+def settings(protocol: Protocol) -> Html:
+    """As the lines of a protocol file. What is left out was worked out from the rest."""
+    tables = []
+    for name, table in asdict(protocol).items():
+        keys = (f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in table.items() if v is not None)
+        tables.append(tag("pre", tag("b", f"[{name}]"), *(f"\n{key}" for key in keys)))
+    return tag("div", *tables, class_="settings")
+
+
+def _imaging(scan: Scan, protocol: Protocol) -> Iterator[str]:
+    imaging, grid = protocol.imaging, scan.grid
+    if imaging.dummy_volumes:
+        yield f"The first {imaging.dummy_volumes} volumes were left out."
+    yield "Volumes were not realigned." if scan.motion is None else "Volumes were rigidly realigned."
+    if imaging.smoothing_fwhm_mm:
+        yield f"They were smoothed with a Gaussian of {imaging.smoothing_fwhm_mm:g} mm FWHM."
+    if grid.series.slice_times_s is None:
+        yield "Slice times were not known, so delays are not corrected for them."
+    else:
+        yield "Delays were corrected for slice times."
+    if grid.grey_is_stand_in:
+        yield "No grey-matter mask was given; voxels chosen by image brightness stood in for it."
+
+
+def _fits(snapshot: Snapshot) -> Iterator[str]:
+    fit = snapshot.protocol.fit
+    done = {key.method: found for key, found in snapshot.maps.items() if key.memory == "whole"}
+    if found := done.pop("lagged", None):
+        has_motion = fit.motion_regressors and snapshot.scan and snapshot.scan.motion is not None
+        yield (
+            f"In the lagged fit (Zvolanek et al. 2023), each voxel kept the best of the lags within "
+            f"±{fit.lag_range_s:g} s of the bulk shift, in steps of {fit.lag_step_s:g} s, beside Legendre "
+            f"polynomials to order {found.details.get('drift_order')}"
+            f"{', six motion parameters and their differences' if has_motion else ''}."
+        )
+        if "petco2" in snapshot.traces:
+            yield "For it, CO2 was convolved with the canonical haemodynamic response, of unit area."
+    for name, basis in _CURVES.items():
+        if done.pop(name, None):
+            yield f"Response curves ({name}) were expanded in {basis} (Prokopiou et al. 2019; Shams et al.)."
+    if done:
+        yield f"rtcvr's manual describes the other methods that were run: {', '.join(done)}."
+
+
+def _quality(snapshot: Snapshot) -> Iterator[str]:
+    quality = snapshot.quality
+    if quality.band_hz and quality.spectra:
+        low_hz, high_hz = quality.band_hz
+        yield (
+            f"A reference counted as sufficient if over {quality.sufficient_power_pct:g} % of its power lay in "
+            f"{low_hz:.4f}–{high_hz:.4f} Hz (Zvolanek et al. 2023)."
+        )
+    left_out = [str(number) for number, trial in enumerate(quality.trials, start=1) if not trial.used]
+    if left_out:
+        yield f"Trials left out of the CO2 fits: {', '.join(left_out)}."
