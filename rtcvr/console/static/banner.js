@@ -1,0 +1,41 @@
+// The verdict in word, icon and colour, with the phase of the task beside it.
+
+import { $, clock, element, fill, icon } from "./dom.js";
+import { announce } from "./sound.js";
+
+export function showBanner(verdict) {
+  const meaning = verdict.cause ? `${verdict.cause} — ${verdict.meaning}` : verdict.meaning;
+  show({ ...verdict, meaning }, false);
+  showProgress(verdict.progress);
+  announce(verdict.state, verdict.cause);
+}
+
+/** The verdict is not known, so nothing on the page may look current. */
+export function showDoubt({ word, meaning, advice = "", state = "disconnected", isExpected = false }) {
+  show({ state, word, meaning, advice }, true);
+  showProgress(null);
+  if (!isExpected) announce(state, "");
+}
+
+function show({ state, word, meaning, advice }, isStale) {
+  $("banner").dataset.state = $("verdict").dataset.state = state;
+  document.body.classList.toggle("stale", isStale);
+  document.title = `${word} · rtcvr`;
+  fill($("verdict-icon"), icon(state));
+  fill($("word"), word);
+  fill($("meaning"), meaning);
+  fill($("advice"), advice);
+}
+
+function showProgress(progress) {
+  $("progress").hidden = !progress;
+  if (!progress) return;
+  const { phase, time_s, planned_s, volumes, is_finished } = progress;
+  const isCounting = phase.left_s !== null;
+  fill($("phase-name"), phase.name);
+  fill($("phase-left"), isCounting && `${Math.ceil(phase.left_s)}`, isCounting && element("small", {}, phase.is_hold ? " s left" : " s"));
+  $("elapsed-bar").hidden = !planned_s;
+  $("elapsed-bar").value = planned_s ? time_s / planned_s : 0;
+  const left = planned_s && !is_finished && planned_s > time_s && `${clock(planned_s - time_s)} left`;
+  fill($("elapsed"), [clock(time_s), `${volumes} volumes`, left].filter(Boolean).join(" · "));
+}

@@ -1,0 +1,44 @@
+// The map panel's choices and legend.
+
+import { $, element, fill, fillSelect, short } from "./dom.js";
+import { showSlices } from "./slices.js";
+import { bindSwitch, change, wish } from "./wish.js";
+
+const CHOICES = ["map", "reference", "method", "memory", "gate"];
+
+export function showMaps(maps) {
+  for (const name of CHOICES) {
+    const { options, value } = maps?.choices?.[name] ?? { options: [["", "–"]], value: "" };
+    fillSelect($(`choose-${name}`), options, value);
+    $(`choose-${name}`).disabled = options.length < 2;
+  }
+  const notice = maps ? maps.error || maps.absence || maps.distrust : "No images have arrived.";
+  $("map-notice").hidden = !notice;
+  $("map-notice").classList.toggle("distrust", Boolean(maps?.distrust));
+  fill($("map-notice"), notice);
+  $("legend").style.visibility = maps?.scale ? "visible" : "hidden";
+  if (maps?.scale) showLegend(maps);
+  showSlices(maps?.image ? maps : null);
+}
+
+function showLegend({ scale, threshold, description, reach, grey_cvr, precision }) {
+  $("ramp").style.background = `linear-gradient(to right, ${scale.colours})`;
+  fill($("ticks"), ...scale.ticks.map((tick) => element("span", {}, tick)));
+  fill($("map-unit"), scale.unit);
+  const slider = $("threshold");
+  Object.assign(slider, { max: threshold.max, step: threshold.max / 50 });
+  if (!slider.matches(":active")) slider.value = threshold.value;
+  fill($("threshold-value"), threshold.value ? short(threshold.value) : "off");
+  const facts = { "Data to": reach, "Grey matter": grey_cvr, "Standard error": precision };
+  fill($("map-facts"), ...Object.entries(facts).map(([label, text]) => text && element("span", {}, `${label} `, element("b", {}, text))));
+  fill($("map-description"), description);
+  $("legend").title = description;
+}
+
+for (const name of CHOICES) {
+  $(`choose-${name}`).addEventListener("change", ({ target }) => {
+    change({ [name]: target.value, threshold: name === "gate" ? 0 : wish.threshold });
+  });
+}
+$("threshold").addEventListener("input", ({ target }) => change({ gate: $("choose-gate").value, threshold: target.valueAsNumber }));
+bindSwitch($("layout"), "planes");
