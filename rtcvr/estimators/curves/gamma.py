@@ -1,4 +1,4 @@
-"""``beg``, ``cca`` and ``cca-opt``: the methods built on gamma curves (Prokopiou et al. 2019; Shams et al.)."""
+"""``beg``, ``cca`` and ``cca-opt``: the methods built on gamma curves (Prokopiou et al.; Shams et al.)."""
 
 from functools import lru_cache
 

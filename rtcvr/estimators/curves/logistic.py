@@ -1,4 +1,4 @@
-"""``il``: three logistic steps, for the rise, the fall and the end of the undershoot (Lindquist and Wager)."""
+"""``il``: three logistic steps, for the rise, the fall and the end of the undershoot (Shams et al.)."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ def _step(t: np.ndarray, time: np.ndarray, width: np.ndarray) -> tuple[np.ndarra
     return step, slope / width, slope * position - start * scaled
 
 
-def _three_steps(t: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+def three_steps(t: np.ndarray, parameters: np.ndarray) -> np.ndarray:
     """The heights are 1, -1 - u and u, so the curve ends at zero. With the amplitude: seven parameters."""
     (onset, plateau, dip, rise_width, fall_width), undershoot = np.exp(parameters[:5]), parameters[5]
     rise, rise_by_time, rise_by_width = _step(t, onset, rise_width)
@@ -43,7 +43,7 @@ def _three_steps(t: np.ndarray, parameters: np.ndarray) -> np.ndarray:
 
 _STARTS = grid_of(np.geomspace(0.7, 20, 14), [2.5, 5, 10], [10], [0.5, 1.2], [1, 2, 4], [0, 0.1])
 _LOGISTIC = Shape(
-    _three_steps,
+    three_steps,
     centre=np.r_[np.log([4, 5, 10, 0.9, 1.7]), 0.05],
     spread=np.array([0.8, 0.5, 0.25, 0.5, 0.5, 0.1]),
     starts=np.vstack([np.log(_STARTS[:5]), _STARTS[5:]]),
