@@ -53,26 +53,37 @@ def _nose(
 ) -> np.ndarray:
     """CO2 at the cannula, one line delay before each sample."""
     time_s = script.clock(RATE_HZ) - person.line_delay_s
-    phase, passed = breathing.locate(time_s)
-    kind, inspired_mmhg = breathing.kind[phase], lungs.inspired_mmhg[phase]
-    swing_mmhg = np.interp(time_s, breathing.end_s, lungs.alveolar_mmhg) - inspired_mmhg
-    # Dead-space air comes first; then the plateau climbs to the end-tidal value.
-    exhaled_l = np.maximum(breathing.from_l[phase] - breathing.volume_l(time_s), 0)
-    share = -np.expm1(-((exhaled_l / (0.6 * DEAD_SPACE_L)) ** 2)) * (0.9 + 0.1 * passed) * (kind == EXHALE)
-    for number, hold in enumerate(np.flatnonzero(breathing.kind == HOLD)):
-        span = slice(*np.searchsorted(phase, [hold, hold + 1]))
-        since_s = time_s[span] - breathing.start_s[hold]
-        after_exhale = breathing.kind[hold - 1] == EXHALE
-        share[span] = _still_air(script.random("hold", number), since_s, beats[span], after_exhale)
-        exhale = (phase == hold + 1) & (kind == EXHALE)
-        # In a hold, the gas in the airways has mixed: this exhale is near its top at once.
-        cleared = -np.expm1(-((exhaled_l[exhale] / (0.3 * DEAD_SPACE_L)) ** 2))
-        share[exhale] = np.maximum(cleared * (0.97 + 0.03 * passed[exhale]), share[span.stop - 1])
+    phase, _ = breathing.locate(time_s)
     random = script.random("mouth")
-    through_nose = np.clip(random.uniform(0.33, 0.5) + 0.09 * random.normal(size=phase[-1] + 1), 0.08, 0.7)
-    share *= np.where(script.during("weak-co2", breathing.start_s)[phase], through_nose[phase], 1.0)
-    mmhg = inspired_mmhg + share * swing_mmhg
+    count = len(breathing.kind)
+    through_nose = np.clip(random.uniform(0.33, 0.5) + 0.09 * random.normal(size=count), 0.08, 0.7)
+    through_nose[~script.during("weak-co2", breathing.start_s)] = 1.0
+    share = through_nose[phase] * _alveolar_share(script, breathing, time_s, beats)
+    alveolar_mmhg = np.interp(time_s, breathing.end_s, lungs.alveolar_mmhg)
+    mmhg = share * alveolar_mmhg + (1 - share) * lungs.inspired_mmhg[phase]
     return np.where(script.during("dead-co2", time_s), 0.0, mmhg)
+
+
+def _alveolar_share(
+    script: Script, breathing: Breathing, time_s: np.ndarray, beats: np.ndarray
+) -> np.ndarray:
+    """How much of the air in the nose comes from the alveoli."""
+    phase, passed = breathing.locate(time_s)
+    exhaled = np.maximum(breathing.from_l[phase] - breathing.volume_l(time_s), 0) / DEAD_SPACE_L
+    # Dead-space air comes first; then a plateau climbs to the end-tidal value. After a hold the airways'
+    # gas has mixed, and the exhale is near its top at once.
+    is_mixed = breathing.kind[phase - 1] == HOLD
+    cleared = -np.expm1(-((exhaled / np.where(is_mixed, 0.3, 0.6)) ** 2))
+    plateau = 1 - np.where(is_mixed, 0.04, 0.12) * (1 - passed) ** 1.5
+    share = cleared * plateau * (breathing.kind[phase] == EXHALE)
+    for number, hold in enumerate(np.flatnonzero(breathing.kind == HOLD)):
+        start, end, exhale_end = np.searchsorted(phase, [hold, hold + 1, hold + 2])
+        since_s = time_s[start:end] - breathing.start_s[hold]
+        after_exhale = breathing.kind[hold - 1] == EXHALE
+        share[start:end] = _still_air(script.random("hold", number), since_s, beats[start:end], after_exhale)
+        if breathing.kind[hold + 1] == EXHALE:
+            share[end:exhale_end] = np.maximum(share[end:exhale_end], share[end - 1])
+    return share
 
 
 def _still_air(
@@ -95,10 +106,12 @@ def _analyser(script: Script, person: Person, mmhg: np.ndarray) -> np.ndarray:
 def _belt(script: Script, person: Person, volume_l: np.ndarray, beats: np.ndarray) -> np.ndarray:
     random, time_s = script.random("belt"), script.clock(RATE_HZ)
     heartbeat_l = random.uniform(0.003, 0.02) * np.exp(2 * (np.cos(2 * np.pi * beats) - 1))
-    stretch_l = volume_l + heartbeat_l + person.belt_drift_l * wander(random, time_s, (150, 1200))
+    is_clipped = script.during("clipped-belt", time_s)
+    # With its drift, a clipped belt could stay at one end for minutes, which is another scenario.
+    drift_l = person.belt_drift_l * wander(random, time_s, (150, 1200)) * ~is_clipped
+    stretch_l = volume_l + heartbeat_l + drift_l
     stretch_l[script.during("flat-belt", time_s)] = -0.3
     stretch_l += random.normal(0, person.belt_noise_l, len(time_s))
-    is_clipped = script.during("clipped-belt", time_s)
     if is_clipped.any():
         stretch_l[is_clipped] = np.clip(
             stretch_l[is_clipped], *np.quantile(stretch_l[is_clipped], [0.1, 0.7])
