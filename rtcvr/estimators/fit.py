@@ -37,9 +37,10 @@ class Fit:
     rows: np.ndarray
     plan: Plan
     details: dict[str, Any]
+    line_delay_s: float | None = None
     traces: Mapping[str, Trace] = field(default_factory=dict)
     waveforms: Mapping[str, Waveform] = field(default_factory=dict)
-    """All of the run's, as are ``traces``; for jobs only."""
+    """All of the run's, as are ``traces``. These and ``line_delay_s`` are given to jobs only."""
 
     @cached_property
     def flags(self) -> np.ndarray:
@@ -55,6 +56,16 @@ class Fit:
     def to_percent(self) -> np.ndarray:
         return 100 * self.known / self.statistics.mean
 
+    @property
+    def reference_unit(self) -> float:
+        """The unit of CVR's denominator, in the units of the columns of a ``lags`` bank."""
+        if self.key.reference == "rvt":
+            return float(self.statistics.spread[len(self.lags_s) // 2])
+        if self.key.reference == "gm":  # its columns are in percent of the first volume, not of the mean
+            grey_mean = self.statistics.mean[self.scan.grid.is_grey].mean(dtype=np.float64)
+            return float(grey_mean / self.scan.grey_mean[0])
+        return 1.0
+
     def cvr_map(self, values: np.ndarray) -> Map:
         rises_with = {"petco2": "CO2", "rvt": "less breathing", "gm": "grey matter"}[self.key.reference]
         sign = f"positive: the signal rises with {rises_with}; negative: it falls (steal)"
@@ -67,7 +78,7 @@ class Fit:
     def result(
         self,
         maps: dict[str, Map],
-        explain: Callable[[int, np.ndarray], Response],
+        explain: Callable[[int, np.ndarray], Response] | None,
         *,
         flags: np.ndarray | None = None,
         **details: Any,

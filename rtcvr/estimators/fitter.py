@@ -83,14 +83,14 @@ class Fitter:
         bulk_s = shift_s = float(lags_s[bulk])
         if not timing.is_finished and grey.last_s - grey.first_s < self._plan.min_span_s:
             return "the run is too short so far to tell the response from drift"
-        if grey.retained(bulk) < _MIN_RETAINED:
+        if METHODS[key.method].fits_reference and grey.retained(bulk) < _MIN_RETAINED:
             return (
                 f"{self._reference} does not vary, or varies only like drift; check it, or lower drift_order"
             )
         details = {
             "bulk_shift_s": round(bulk_s, 4),
             "bulk_correlation": round(float(correlations[bulk]), 4),
-            "motion_collinearity": round(1 - with_motion.retained(bulk) / grey.retained(bulk), 4),
+            "motion_collinearity": round(1 - with_motion.retained(bulk) / max(grey.retained(bulk), 1e-12), 4),
             "drift_order": self._plan.drift_order if key.memory == "whole" else RECENT_DRIFT_ORDER,
         }
         bank = METHODS[key.method].bank

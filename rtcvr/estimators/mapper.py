@@ -62,8 +62,8 @@ class Mapper:
             if key.reference in traces:
                 fit = self._fitters[key.reference].read(key, scan, traces[key.reference], timing)
             if isinstance(fit, Fit):
-                fit = replace(fit, statistics=fit.statistics.frozen(), traces=traces, waveforms=waveforms)
-                jobs[key] = partial(_read, reader, fit)
+                fit = replace(fit, traces=traces, waveforms=waveforms, line_delay_s=timing.line_delay_s)
+                jobs[key] = partial(_read, reader, replace(fit, statistics=fit.statistics.frozen()))
             elif method.is_deferred:
                 jobs[key] = fit
         return jobs

@@ -38,6 +38,8 @@ class Method:
     is_deferred: bool = False
     is_whole_run: bool = False
     """It works on the kept volumes, so the short memories mean nothing to it."""
+    fits_reference: bool = True
+    """If not, it needs no variation in its reference."""
     supplement: Reader | None = None
     """A job that adds slower maps to those of a streaming method, for the whole run."""
 

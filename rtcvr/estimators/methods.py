@@ -1,12 +1,27 @@
 """The methods behind ``--method``."""
 
 from collections.abc import Iterable
+from functools import partial
 
 from rtcvr.estimators.curves import CURVE_METHODS
 from rtcvr.estimators.lagged import read_lagged
 from rtcvr.estimators.method import Lazy, Method
 
-METHODS = {"lagged": Method(read_lagged, "lags", ("petco2", "rvt", "gm")), **CURVE_METHODS}
+_on_kept_volumes = partial(Method, bank="lags", is_deferred=True, is_whole_run=True)
+
+METHODS = {
+    "lagged": Method(
+        read_lagged, "lags", ("petco2", "rvt", "gm"), supplement=Lazy("uncertainty", "read_uncertainty")
+    ),
+    "refined": _on_kept_volumes(Lazy("refined", "read_refined"), references=("gm",)),
+    "cook": _on_kept_volumes(Lazy("cook", "read_cook")),
+    "arrival": _on_kept_volumes(Lazy("arrival.maps", "read_arrival")),
+    **CURVE_METHODS,
+    "rest-xcorr": _on_kept_volumes(Lazy("rest.co2", "read_xcorr")),
+    "rest-deconv": _on_kept_volumes(Lazy("rest.co2", "read_deconv")),
+    "rsfa": _on_kept_volumes(Lazy("rest.amplitude", "read_rsfa"), references=("gm",), fits_reference=False),
+    "alff": _on_kept_volumes(Lazy("rest.amplitude", "read_alff"), references=("gm",), fits_reference=False),
+}
 
 
 def load_methods(names: Iterable[str]) -> None:
