@@ -1,0 +1,102 @@
+"""The state and each trial's result over MQTT, for a wall display or a stimulus computer.
+
+It only advises, and subscribes to nothing. The messages are in docs/streams.md.
+"""
+
+import asyncio
+import json
+import threading
+from collections import deque
+from typing import Any
+
+import aiomqtt
+
+from rtcvr.errors import InputError
+from rtcvr.session.view import View
+from rtcvr_adapters.mqtt.broker import Broker, Report
+
+_VERSION = 1
+_MAX_WAITING_TRIALS = 1000
+_POLL_S = 0.02
+_FLUSH_S = 3.0
+
+
+def _message(**fields: Any) -> str:
+    return json.dumps({"version": _VERSION, **fields})
+
+
+def _idle(state: str, advice: str) -> dict[str, Any]:
+    return {"state": state, "cause": "", "advice": advice, "run": None, "time_s": None, "final": False}
+
+
+_OFFLINE = _message(**_idle("offline", "rtcvr is not connected."), simulated=False)
+
+
+class Publisher:
+    """An ``Observer``, to be used in a ``with``. ``report`` hears, on another thread, of the broker's loss.
+
+    While the broker is away, trials wait for it; only the latest state does, as older ones would mislead.
+    """
+
+    def __init__(self, address: str, *, report: Report = lambda event: None) -> None:
+        self._broker = broker = Broker(address, default_topic="rtcvr")
+        if set(broker.topic) & set("+#"):
+            raise InputError(f"Cannot publish under {broker.topic}; give a topic without + or #.")
+        self._state_topic, self._trial_topic = f"{broker.topic}/state", f"{broker.topic}/trial"
+        self._state = _message(**_idle("waiting", "No run has started."), simulated=False)
+        self._waiting: deque[str] = deque()
+        self._seen_trials: tuple[str, ...] = ()
+        self._closing, self._stop = threading.Event(), threading.Event()
+        self._thread = threading.Thread(
+            target=broker.run,
+            args=(self._publish, report, self._stop),
+            kwargs={"will": aiomqtt.Will(self._state_topic, _OFFLINE, qos=1, retain=True)},
+            daemon=True,
+        )
+
+    def __enter__(self) -> "Publisher":
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.set()
+        self._thread.join(_FLUSH_S)
+        self._stop.set()
+        self._thread.join(_FLUSH_S)
+
+    def __call__(self, view: View) -> None:
+        snapshot = view.run.snapshot if view.run else view.standby
+        if snapshot is None:
+            return
+        quality = snapshot.quality.as_json()
+        common = {"run": view.run.name if view.run else None, "simulated": view.is_simulated}
+        trials = tuple(
+            _message(trial=number, **trial, **common) for number, trial in enumerate(quality["trials"], 1)
+        )
+        news = [trial for trial in trials if trial not in self._seen_trials]
+        self._waiting.extend(news[: _MAX_WAITING_TRIALS - len(self._waiting)])
+        self._seen_trials = trials
+        call = snapshot.quality.current
+        self._state = _message(
+            state=call.state,
+            cause=call.cause,
+            advice=call.advice,
+            time_s=round(call.time_s, 2),
+            final=snapshot.quality.is_final,
+            **common,
+        )
+
+    async def _publish(self, client: aiomqtt.Client) -> None:
+        sent = None  # a broker that restarted has forgotten the state
+        while True:
+            is_closing = self._closing.is_set()
+            if sent != self._state:
+                sent = self._state
+                await client.publish(self._state_topic, sent, qos=1, retain=True)
+            elif self._waiting:
+                await client.publish(self._trial_topic, self._waiting[0], qos=1)
+                self._waiting.popleft()
+            elif is_closing:  # a clean goodbye cancels the will
+                return await client.publish(self._state_topic, _OFFLINE, qos=1, retain=True)
+            else:
+                await asyncio.sleep(_POLL_S)

@@ -1,0 +1,78 @@
+"""A real MQTT broker on loopback, and a client that knows nothing of rtcvr."""
+
+import getpass
+import json
+import subprocess
+
+import paho.mqtt.client as paho
+
+from tests.adapters.listening import PATIENCE_S, connect, free_port, wait_until
+
+
+def samples_message(samples, sequence):
+    return json.dumps(
+        {
+            "version": 1,
+            "sequence": sequence,
+            "channels": [{"name": channel.name, "unit": channel.unit} for channel in samples.channels],
+            "rate_hz": samples.rate_hz,
+            "start_s": samples.start_s,
+            "clock": samples.clock,
+            "values": samples.values.tolist(),
+        }
+    )
+
+
+class Mosquitto:
+    """``more`` are further lines of its configuration, such as a second listener."""
+
+    def __init__(self, program, folder, more=()):
+        self.port = free_port()
+        self.address = f"mqtt://127.0.0.1:{self.port}"
+        self._log, self._clients = folder / "mosquitto.log", []
+        lines = ["per_listener_settings true", f"user {getpass.getuser()}", "set_tcp_nodelay true"]
+        lines += ["log_type subscribe", f"listener {self.port} 127.0.0.1", "allow_anonymous true", *more]
+        (folder / "mosquitto.conf").write_text("\n".join(lines) + "\n")
+        self._command = [program, "-c", str(folder / "mosquitto.conf")]
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+    def start(self):
+        with self._log.open("w") as log:
+            self._process = subprocess.Popen(self._command, stdout=log, stderr=log)
+        connect(self.port).close()
+        self._publisher = self._client()
+
+    def kill(self):
+        self._process.kill()
+        self._process.wait()
+        while self._clients:
+            self._clients.pop().disconnect()
+
+    def wait_for_subscriber(self):
+        wait_until(lambda: " rtcvr" in self._log.read_text())
+
+    def publish(self, topic, payload, *, retain=False):
+        self._publisher.publish(topic, payload, qos=1, retain=retain).wait_for_publish(PATIENCE_S)
+
+    def watch(self, topic):
+        """A list that fills with the JSON messages on the topic."""
+        client, received, granted = self._client(), [], []
+        client.on_message = lambda _client, _data, message: received.append(json.loads(message.payload))
+        client.on_subscribe = lambda *_: granted.append(True)
+        client.subscribe(topic, qos=1)
+        wait_until(lambda: granted)
+        return received
+
+    def _client(self):
+        client = paho.Client(paho.CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
+        client.connect("127.0.0.1", self.port)
+        client.loop_start()
+        wait_until(client.is_connected)
+        self._clients.append(client)
+        return client
