@@ -20,8 +20,8 @@ from rtcvr_adapters.text import check_size, head_bytes, named, open_bytes, size_
 
 _STREAM = "biopac"
 _REVISIONS = range(30, 256)
-_MAX_READS = 100_000
-_MAX_CYCLE = 2**15  # ticks after which channels at mixed rates line up again
+_MAX_READS = 20_000  # two for each marker
+_MAX_CYCLE = 4096  # ticks after which channels at mixed rates line up again
 _DAMAGED = "it is cut short or damaged; save it again from AcqKnowledge."
 
 
@@ -64,6 +64,7 @@ def _channel_count(start: bytes) -> int | None:
 
 def _load(data: bytes, limit_bytes: int) -> Any:
     try:
+        from bioread.data_reader import DataReader
         from bioread.reader import Reader
     except ImportError:
         raise InputError('reading it needs bioread; run pip install ".[biopac]".') from None
@@ -80,7 +81,8 @@ def _load(data: bytes, limit_bytes: int) -> Any:
         if not 0 < size <= (limit_bytes if recording.is_compressed else len(data)):
             raise InputError(_DAMAGED)
         if not recording.is_compressed:
-            return Reader.read(_Metered(data)).datafile
+            DataReader(io.BytesIO(data), recording, reader.data_start_offset).read_data()
+            return recording
         for channel, header in zip(recording.channels, recording.channel_compression_headers, strict=True):
             packed = data[header.compressed_data_offset :][: header.compressed_data_len]
             unpacked = zlib.decompressobj().decompress(packed, channel.data_length + 1)

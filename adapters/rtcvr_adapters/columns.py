@@ -3,6 +3,7 @@
 import itertools
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,9 +31,12 @@ class Column:
     def is_named(self) -> bool:
         return self.channel.name != str(self.number)
 
+    @cached_property
+    def finite(self) -> np.ndarray:
+        return self.values[np.isfinite(self.values)]
+
     def centile(self, percent: float) -> float:
-        finite = self.values[np.isfinite(self.values)]
-        return float(np.percentile(finite, percent)) if len(finite) else np.nan
+        return float(np.percentile(self.finite, percent)) if len(self.finite) else np.nan
 
 
 def listing(columns: list[Column]) -> str:
@@ -42,7 +46,7 @@ def listing(columns: list[Column]) -> str:
 
 def find_time(columns: list[Column], *, by_content: bool) -> tuple[Column, Spacing] | None:
     named = [column for column in columns if _TIME_NAME.search(column.channel.name)]
-    rising = [c for c in columns if by_content and np.mean(np.diff(c.values, prepend=-np.inf) > 0) > 0.95]
+    rising = [column for column in columns if by_content and _is_rising(column.finite)]
     for candidates in (named, rising):
         found = [(column, spacing) for column in candidates if (spacing := Spacing.of(column.values))]
         if found:  # a step of exactly 1 is more likely a row's number, or a clock that shows whole seconds
@@ -114,6 +118,10 @@ def recognised(columns: list[Column]) -> dict[int, Channel]:
         co2, o2, unit = pairs[0]
         names |= {co2.number: Channel("CO2", unit), o2.number: Channel("O2", unit)}
     return names
+
+
+def _is_rising(values: np.ndarray) -> bool:
+    return len(values) > 1 and float(np.mean(np.diff(values) > 0)) > 0.95
 
 
 def _is_pulse_train(column: Column) -> bool:

@@ -131,7 +131,7 @@ def _parts(text: str) -> Iterator[tuple[str | None, str]]:
 
 
 def _interval_s(cells: list[str]) -> float:
-    stated = {cell.lower() for cell in cells if cell}
+    stated = {cell.lower() for cell in cells if re.match(r"[\d.,]+\S* ?[a-zµμ]", cell, re.I)}
     found = re.fullmatch(r"(\S+?) ?([a-zµμ]+)", stated.pop()) if len(stated) == 1 else None
     value = Dialect(None, ",").number(found[1]) if found else None
     if not found or found[2] not in _SECONDS or not value or not 1e-9 < value < 1e9:

@@ -57,7 +57,8 @@ class Dialect:
         value = self.number(cell)
         if value is None:
             return "clock" if _CLOCK.fullmatch(cell) else "text"
-        return "empty" if math.isnan(value) else "number"
+        # A row of "n/a" is a lost sample, which has its place in time even before the first good one.
+        return "empty" if math.isnan(value) and not cell[:1].isalpha() else "number"
 
 
 @dataclass(frozen=True)

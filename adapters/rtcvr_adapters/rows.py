@@ -18,6 +18,8 @@ from rtcvr_adapters.text import LineDecoder, read_blocks
 
 _PIECE_LINES = 500
 _MAX_BAD_ROWS = 1000  # in one block, and over half of it: then this is no table
+_MANY_BARE_ROWS = 10
+_CELL_WITH_DIGIT = re.compile(r'(?<![^\s,;|"])[-+.]?\d')
 _LARGEST = 1e30
 _SETTLE_S = 1.0  # of a growing file's rows, from which its rate is learnt
 
@@ -44,9 +46,11 @@ class RowParser:
         self._line = line + layout.first_row
         self._bad_rows, self._report_at = 0, 1
         self._last_bad = ""
+        self._bare_rows = 0
 
     def parse(self, text: str) -> Rows:
-        lines, bad_before, problem = text.split("\n")[:-1], self._bad_rows, None
+        lines, problem = text.split("\n")[:-1], None
+        bad_before, bare_before = self._bad_rows, self._bare_rows
         values = self._clean(text)
         if values is None:
             pieces = []
@@ -57,6 +61,8 @@ class RowParser:
                 if self._bad_rows - bad_before > max(_MAX_BAD_ROWS, first / 2):
                     raise InputError(f"{self._last_bad}, like most rows near it; export the data again.")
             values = np.concatenate(pieces)
+        if bare_before < _MANY_BARE_ROWS <= self._bare_rows and re.search(r"(?m)^[\t,;|]+\n.*\d", text):
+            problem = "rows of bare separators are passed over; if they are lost samples, write n/a in them."
         if self._bad_rows >= self._report_at:
             self._report_at = 100 * self._bad_rows
             problem = (
@@ -109,9 +115,11 @@ class RowParser:
             cells = dialect.split(line)
             padded = cells + [""] * (len(kinds) - len(cells))
             row = [read(padded[i]) for read, i in zip(readers, self._columns, strict=True)]
-            if not any(cells) or (None in row and not re.search(r"(?<![^\s,;|\"])[-+.]?\d", line)):
+            if not any(cells):
+                self._bare_rows += len(cells) > 1
                 continue
-            if line.lstrip().startswith("#") and dialect.number(cells[0]) is None:
+            is_remark = line.startswith("#") and dialect.number(cells[0]) is None
+            if is_remark or (None in row and not _CELL_WITH_DIGIT.search(line)):
                 continue
             if len(cells) < needed or any(dialect.kind(cell) == "number" for cell in cells[len(kinds) :]):
                 self._note_bad(f"line {number:,} has {len(cells)} columns, not {len(kinds)}")

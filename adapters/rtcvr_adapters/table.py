@@ -157,7 +157,10 @@ class Table:
         return "?columns=" + ",".join(by_index.get(i, "-") for i in range(self._layout.width))
 
     def _unclear(self, cause: str, remedy: str) -> InputError:
-        return InputError(f"{cause}. Its columns are {content.listing(self._columns)}; {remedy}.")
+        found = content.listing(self._columns)
+        if texts := [str(i + 1) for i, kind in enumerate(self._layout.kinds) if kind == "text"]:
+            found += f"; column {' and '.join(texts[:4])} is left out, as it holds text and not bare numbers"
+        return InputError(f"{cause}. Its columns are {found}; {remedy}.")
 
 
 def _chosen_channels(layout: Layout, names: list[str]) -> dict[int, Channel]:
