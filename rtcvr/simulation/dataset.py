@@ -19,6 +19,7 @@ from rtcvr.simulation.run import SimulatedRun
 from rtcvr.simulation.scenarios import SCENARIOS
 from rtcvr.simulation.truth import Truth
 
+_MIN_SIDE = 8
 _MAX_VOXELS = 2_000_000_000
 _MOTION_COLUMNS = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 _UNITS = {
@@ -40,6 +41,8 @@ def claim_dataset(folder: Path, run: SimulatedRun, *, overwrite: bool) -> Paths:
     """Where the run will go. Refuses, before any work, to write over anything unless asked to."""
     if folder.exists() and not folder.is_dir():
         raise OutputError(f"{folder} is a file; give --out a folder.")
+    if min(run.series.shape) < _MIN_SIDE:
+        raise OutputError(f"This matrix cannot show a brain; give a --shape of at least {_MIN_SIDE} a side.")
     if np.prod([*run.series.shape, len(run.truth.motion)], dtype=float) > _MAX_VOXELS:
         raise OutputError("This run would be over 4 GB; give a smaller --shape or a longer --tr.")
     name = run.series.name

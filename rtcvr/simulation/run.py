@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from rtcvr.errors import ProtocolError
 from rtcvr.events import Samples, Series, Volume
 from rtcvr.protocol import Protocol, Task
 from rtcvr.simulation.breathing import breathe, perform_trials
@@ -19,8 +18,6 @@ from rtcvr.simulation.scanner import scan
 from rtcvr.simulation.scenarios import complete_task, write_script
 from rtcvr.simulation.sensors import record
 from rtcvr.simulation.truth import Truth
-
-_MIN_SIDE = 4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -90,10 +87,6 @@ def simulate(
 
 
 def _series(scenario: str, seed: int, shape: tuple[int, int, int], tr_s: float, slice_timing: bool) -> Series:
-    if min(shape) < _MIN_SIDE:
-        raise ProtocolError(
-            f"A matrix of {shape} cannot hold a head; give at least {_MIN_SIDE} voxels a side."
-        )
     name = f"sub-simulated{seed:02d}_task-{scenario.replace('-', '')}"
     turns = np.argsort(np.r_[0 : shape[2] : 2, 1 : shape[2] : 2])
     return Series(

@@ -101,9 +101,9 @@ def write_script(
     onsets_s = tuple(np.arange(first_s, duration_s, period_s)[: task.trials].tolist())
     if seed < 0:
         raise ProtocolError(f"The seed is {seed}; give 0 or more.")
-    if not 0 <= from_trial <= max(1, len(onsets_s)):
+    if not 0 <= from_trial <= (last := max(1, len(onsets_s))):
         raise ProtocolError(
-            f"There is no trial {from_trial}; give 1 to {len(onsets_s)}, or 0 for a fault before the scan."
+            f"There is no trial {from_trial}; give 1 to {last}, or 0 for a fault before the scan."
         )
     if failing is not None and failing < 1:
         raise ProtocolError(f"{failing} failing trials; give 1 or more, or leave it out for all.")
