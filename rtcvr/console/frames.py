@@ -37,9 +37,10 @@ class Frames:
         is_standby = view.run is None or (wish.sensors and view.standby is not None)
         snapshot = view.run.snapshot if view.run and not is_standby else view.standby
         parts["session"] = self._part(("session", view), lambda: status.session(view))
-        parts["verdict"] = self._part(
-            ("verdict", view, is_standby), lambda: status.verdict(view, snapshot, is_standby=is_standby)
-        )
+        if is_standby or snapshot is None:
+            parts["verdict"] = self._part(("readiness", view), lambda: status.readiness(view))
+        else:
+            parts["verdict"] = self._part(("verdict", snapshot), lambda: status.verdict(snapshot))
         if snapshot is None:
             return parts
         parts["traces"] = self._part(

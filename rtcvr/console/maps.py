@@ -12,7 +12,7 @@ from rtcvr.outputs.display.colours import Painter, Scale, scale_for
 from rtcvr.outputs.display.figures import cvr_words, distrust_words, precision_words
 from rtcvr.snapshot import Snapshot
 
-_MOSAIC_SLICES = 15
+_MOSAIC_SLICES = 18
 _NAMES = {"reference": words.REFERENCE_NAMES, "method": {}, "memory": words.MEMORY_NAMES}
 
 
@@ -38,6 +38,7 @@ def picture(snapshot: Snapshot, anatomy: Anatomy, wish: Wish) -> dict[str, Any]:
         "tiles": [_tile(anatomy, plane) for plane in planes],
         "shape": anatomy.voxels.shape,
         "position": position,
+        "planes": wish.planes,
     }
     values, scale = None, None
     if key in snapshot.maps:
@@ -71,7 +72,7 @@ def _overlay(snapshot: Snapshot, found: MapSet, wish: Wish) -> tuple[np.ndarray,
         "reach": f"{words.clock(found.reach_s)} ({found.volumes} volumes)",
         "grey_cvr": cvr_words(found, snapshot.scan.grid),
         "precision": precision_words(found, snapshot.scan.grid),
-        "distrust": distrust_words(snapshot.quality, found.key.reference),
+        "distrust": distrust_words(found, snapshot.quality),
     }
     return values, scale, about
 

@@ -4,21 +4,23 @@ from dataclasses import asdict
 from typing import Any
 
 from rtcvr.outputs.display import words
-from rtcvr.outputs.display.schedule import holds, phase, planned_s, volumes_so_far
+from rtcvr.outputs.display.schedule import Span, holds, phase, planned_s, volumes_so_far
+from rtcvr.quality.report import Call
 from rtcvr.session.view import View
 from rtcvr.snapshot import Snapshot
 
 Json = dict[str, Any]
 _LOG_LINES = 200
+_NO_RUN = Call(0.0, "waiting", "no-run", "A run appears here with its first volume.")
 
 
 def session(view: View) -> Json:
-    run = view.run
+    run, sensors = view.run, view.standby and view.standby.quality.current
     return {
         "run": run and run.name,
         "alignment": run and run.alignment,
         "is_running": run is not None and not run.snapshot.is_finished,
-        "sensors": view.standby and view.standby.quality.current.state,
+        "sensors": sensors and ("good" if sensors.cause == "ready" else sensors.state),
         "is_simulated": view.is_simulated,
         "has_ended": view.has_ended,
         "protocol": {
@@ -38,28 +40,39 @@ def session(view: View) -> Json:
     }
 
 
-def verdict(view: View, snapshot: Snapshot | None, *, is_standby: bool) -> Json:
-    """With no snapshot there is neither a run nor any physio yet."""
-    if snapshot is None:
-        banner = {"state": "waiting", "word": "Waiting", "meaning": "No run yet", "cause": ""}
-        advice = (
-            "The session has ended." if view.has_ended else "The run appears here when its first volume does."
-        )
-        return banner | {"advice": advice, "is_standby": True, "trials": [], "log": [], "notes": []}
-    quality, call = snapshot.quality, snapshot.quality.current
-    shared = {
-        "state": call.state,
-        "word": words.STATE_WORDS[call.state],
-        "meaning": words.meaning(quality, standby=is_standby),
-        "cause": "" if call.state in ("good", "waiting") else words.cause_words(call.cause),
-        "advice": call.advice,
-        "is_standby": is_standby,
-        "notes": quality.notes,
-        "log": _log(snapshot, is_standby=is_standby),
+def verdict(snapshot: Snapshot) -> Json:
+    return _banner(snapshot.quality.current) | {
+        "meaning": words.meaning(snapshot.quality),
+        "is_standby": False,
+        "progress": _progress(snapshot),
+        "trials": _tiles(snapshot),
+        "notes": snapshot.quality.notes,
+        "log": _log(snapshot),
     }
-    if is_standby:
-        return shared | {"trials": [], "readings": _readings(snapshot)}
-    return shared | {"trials": _tiles(snapshot), "progress": _progress(snapshot)}
+
+
+def readiness(view: View) -> Json:
+    """The verdict's place before a run. With no standby snapshot, no physio has come."""
+    standby = view.standby
+    call = standby.quality.current if standby else _NO_RUN
+    part = _banner(call) | {"is_standby": True, "trials": [], "notes": [], "log": []}
+    if standby is None:
+        return part | {"meaning": "The session has ended" if view.has_ended else "No run yet"}
+    if call.cause == "ready":
+        part |= {"word": "Ready", "icon": "good"}
+    return part | {
+        "meaning": "Check before you scan" if words.problem(call) else "No run under way",
+        "trials": [_planned_tile(hold) for hold in holds(standby)] if standby.quality.task.trials else [],
+        "notes": standby.quality.notes,
+        # Before a run, times count from nothing that the operator knows.
+        "log": [entry | {"time": ""} for entry in _log(standby) if entry["kind"] not in words.STATE_WORDS],
+        "readings": _readings(standby),
+    }
+
+
+def _banner(call: Call) -> Json:
+    word = words.STATE_WORDS[call.state]
+    return {"state": call.state, "word": word, "cause": words.problem(call), "advice": call.advice}
 
 
 def _progress(snapshot: Snapshot) -> Json:
@@ -69,8 +82,6 @@ def _progress(snapshot: Snapshot) -> Json:
         "planned_s": planned_s(snapshot),
         "volumes": volumes_so_far(snapshot),
         "is_finished": snapshot.is_finished,
-        "task": words.task_words(snapshot.quality.task),
-        "is_task_inferred": snapshot.quality.is_task_inferred,
     }
 
 
@@ -82,21 +93,24 @@ def _tiles(snapshot: Snapshot) -> list[Json]:
         for trial in trials
     ]
     for hold in holds(snapshot)[len(trials) :]:
-        kind, label = "planned", f"at {words.clock(hold.start_s)}"
+        tile, has_begun = _planned_tile(hold), snapshot.time_s >= hold.start_s
         if snapshot.is_finished:
-            label = "Not judged" if snapshot.time_s > hold.start_s else "Not run"
-        elif snapshot.time_s >= hold.start_s:
-            kind, label = ("now", "Now") if snapshot.time_s < hold.end_s else ("judging", "Judging")
-        tiles.append({"kind": kind, "label": label, "onset_s": hold.start_s})
+            tile["label"] = "Not judged" if has_begun else "Not run"
+        elif has_begun:
+            kind = "now" if snapshot.time_s < hold.end_s else "judging"
+            tile = {"kind": kind, "label": kind.capitalize()}
+        tiles.append(tile)
     return tiles
 
 
-def _log(snapshot: Snapshot, *, is_standby: bool) -> list[Json]:
-    """Newest first. Before a run, times count from nothing that the operator knows."""
-    return [
-        {"time": "" if is_standby else words.clock(time_s), "kind": kind, "text": text}
-        for time_s, kind, text in words.history(snapshot)[: -_LOG_LINES - 1 : -1]
-    ]
+def _planned_tile(hold: Span) -> Json:
+    return {"kind": "planned", "label": f"at {words.clock(hold.start_s)}"}
+
+
+def _log(snapshot: Snapshot) -> list[Json]:
+    """Newest first."""
+    latest = reversed(words.history(snapshot)[-_LOG_LINES:])
+    return [{"time": words.clock(time_s), "kind": kind, "text": text} for time_s, kind, text in latest]
 
 
 def _readings(snapshot: Snapshot) -> Json:

@@ -10,7 +10,7 @@ from typing import Self
 
 from rtcvr.outputs.display.figures import cvr_words
 from rtcvr.outputs.display.schedule import phase, planned_s, volumes_so_far
-from rtcvr.outputs.display.words import cause_words, clock, power_result, withheld_words
+from rtcvr.outputs.display.words import clock, power_result, problem, withheld_words
 from rtcvr.quality.report import Call, Trial
 from rtcvr.session.view import Run, View
 from rtcvr.snapshot import Notice, Snapshot
@@ -33,6 +33,7 @@ class TerminalDisplay:
         self._is_live = sys.stderr.isatty()
         self._told: set[Hashable] = set()
         self._source_states: dict[str, str] = {}
+        self._sensor_cause = ""
         self._view: View | None = None
         self._lines: queue.SimpleQueue[Line | None] = queue.SimpleQueue()
         self._writer = threading.Thread(target=self._write, name="terminal", daemon=True)
@@ -52,22 +53,20 @@ class TerminalDisplay:
 
     def _news(self, view: View) -> Iterator[Line]:
         for source in view.sources:
-            if self._source_states.get(source.name, "waiting") != source.state != "ended":
-                text = f"{source.name} is {source.state}. {source.detail}".replace("is failed", "has failed")
-                yield text.strip(), "" if source.state in ("alive", "waiting") else "warn"
+            if source.state not in (self._source_states.get(source.name, "waiting"), "ended"):
+                tone = "warn" if source.state in ("silent", "failed") else ""
+                yield f"{source.name}: {source.state}. {source.detail}".strip(), tone
             self._source_states[source.name] = source.state
-        yield from ((f"fault: {fault.text}", "warn") for fault in view.faults if self._is_new(fault))
+        yield from ((f"fault: {fault.text}", "warn") for fault in view.faults if self._is_new(fault.text))
         if view.run:
             yield from self._run_news(view.run, is_simulated=view.is_simulated)
-        if view.standby:
-            call = view.standby.quality.current
-            if self._source_states.get("") != call.cause and call.state != "waiting":
-                yield f"sensors: {_call_words(call)}", call.state
-            self._source_states[""] = call.cause
+        if view.standby and (call := view.standby.quality.current).cause != self._sensor_cause:
+            self._sensor_cause = call.cause
+            yield f"sensors: {_call_words(call) if problem(call) else call.advice}", call.state
 
     def _run_news(self, run: Run, *, is_simulated: bool) -> Iterator[Line]:
         snapshot = run.snapshot
-        if self._is_new(run.name):
+        if self._is_new((run.name,)):
             yield f"{run.name}{' (simulated)' if is_simulated else ''} has started.", ""
         for number, trial in enumerate(snapshot.quality.trials, start=1):
             if self._is_new((run.name, number, trial.status)):
@@ -150,7 +149,7 @@ def _progress_words(snapshot: Snapshot) -> str:
 
 
 def _call_words(call: Call) -> str:
-    cause = "" if call.state in ("good", "waiting") else f" ({cause_words(call.cause)})"
+    cause = problem(call) and f" ({problem(call)})"
     return f"{call.state.upper()}{cause}. {call.advice}"
 
 

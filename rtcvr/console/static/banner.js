@@ -7,21 +7,21 @@ export function showBanner(verdict) {
   const meaning = verdict.cause ? `${verdict.cause} — ${verdict.meaning}` : verdict.meaning;
   show({ ...verdict, meaning }, false);
   showProgress(verdict.progress);
-  announce(verdict.state, verdict.cause);
+  announce(verdict);
 }
 
 /** The verdict is not known, so nothing on the page may look current. */
 export function showDoubt({ word, meaning, advice = "", state = "disconnected", isExpected = false }) {
   show({ state, word, meaning, advice }, true);
   showProgress(null);
-  if (!isExpected) announce(state, "");
+  if (!isExpected) announce({ state });
 }
 
-function show({ state, word, meaning, advice }, isStale) {
+function show({ state, icon: shape = state, word, meaning, advice }, isStale) {
   $("banner").dataset.state = $("verdict").dataset.state = state;
   document.body.classList.toggle("stale", isStale);
   document.title = `${word} · rtcvr`;
-  fill($("verdict-icon"), icon(state));
+  fill($("verdict-icon"), icon(shape));
   fill($("word"), word);
   fill($("meaning"), meaning);
   fill($("advice"), advice);

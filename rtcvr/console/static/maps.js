@@ -16,7 +16,7 @@ export function showMaps(maps) {
   $("map-notice").hidden = !notice;
   $("map-notice").classList.toggle("distrust", Boolean(maps?.distrust));
   fill($("map-notice"), notice);
-  $("legend").style.visibility = maps?.scale ? "visible" : "hidden";
+  $("legend").hidden = !maps?.scale;
   if (maps?.scale) showLegend(maps);
   showSlices(maps?.image ? maps : null);
 }

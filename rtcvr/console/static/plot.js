@@ -44,7 +44,7 @@ export class Plot {
     const options = {
       width,
       height,
-      padding: [5, rem(), xAxis === "none" ? 5 : 0, 0],
+      padding: [5, 1.2 * rem(), 0, 0],
       legend: { show: false },
       cursor: { show: false },
       scales: { x: { time: false, range: () => this.#content.x }, y: { range: () => this.#content.y } },
@@ -61,8 +61,8 @@ export class Plot {
     const shared = { stroke: colour("muted"), font: `${Math.round(0.85 * rem())}px ${getComputedStyle(this.#node).fontFamily}`, ticks: { show: false }, gap: 4 };
     const labels = (kind) => (_, ticks) => ticks.map({ time: clock, number: short, none: () => "" }[kind]);
     return [
-      { ...shared, show: xAxis !== "none", size: 1.3 * rem(), space: 3.4 * rem(), grid: { show: false }, values: labels(xAxis), ...(xAxis === "time" && { incrs: TIME_STEPS_S }) },
-      { ...shared, size: 2.6 * rem(), space: 1.15 * rem(), grid: { show: yAxis !== "none", stroke: colour("grid"), width: 1 }, values: labels(yAxis) },
+      { ...shared, size: xAxis === "none" ? 5 : 1.3 * rem(), space: 3.4 * rem(), grid: { show: false }, values: labels(xAxis), ...(xAxis === "time" && { incrs: TIME_STEPS_S }) },
+      { ...shared, size: 2.9 * rem(), space: Math.max(1.15 * rem(), this.#node.clientHeight / 8), grid: { show: yAxis !== "none", stroke: colour("grid"), width: 1 }, values: labels(yAxis) },
     ];
   }
 

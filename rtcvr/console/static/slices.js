@@ -4,6 +4,7 @@ import { $, rem } from "./dom.js";
 import { change, wish } from "./wish.js";
 
 const KEYS = { ArrowLeft: [0, -1], ArrowRight: [0, 1], ArrowUp: [1, -1], ArrowDown: [1, 1], PageUp: [2, -1], PageDown: [2, 1], Enter: [0, 0] };
+const MARGIN = 6;
 const canvas = $("slices");
 const context = canvas.getContext("2d");
 let picture = null;
@@ -26,6 +27,7 @@ function draw() {
   const { clientWidth: width, clientHeight: height } = canvas;
   canvas.width = width * devicePixelRatio;
   canvas.height = height * devicePixelRatio;
+  const arrange = picture?.planes ? arrangePlanes : arrangeMosaic;
   boxes = picture && width ? arrange(picture.tiles, width, height) : [];
   context.scale(devicePixelRatio, devicePixelRatio);
   Object.assign(context, { imageSmoothingEnabled: false, font: `bold ${rem()}px sans-serif`, textAlign: "center", textBaseline: "middle", fillStyle: "#fff", strokeStyle: "#7dffb0" });
@@ -39,23 +41,35 @@ function draw() {
   }
 }
 
-/** The grid that shows the slices largest, at one scale. Planes each get side letters; a mosaic's rows share them. */
-function arrange(tiles, width, height) {
-  const isMosaic = tiles.every(({ axis }) => axis === tiles[0].axis);
-  const letter = 1.3 * rem();
-  const [widest, tallest] = [0, 1].map((side) => Math.max(...tiles.map((tile) => tile.size_mm[side])));
-  const gap = isMosaic ? 0 : 2 * letter;
+/** Side by side at one scale, each with its own side letters. */
+function arrangePlanes(tiles, width, height) {
+  const gap = 2.8 * rem();
+  const total_mm = tiles.reduce((sum, { size_mm }) => sum + size_mm[0], 0);
+  const tallest_mm = Math.max(...tiles.map(({ size_mm }) => size_mm[1]));
+  const scale = Math.min((width - gap * tiles.length) / total_mm, (height - MARGIN) / tallest_mm);
+  let next = (width - total_mm * scale - gap * (tiles.length - 1)) / 2;
+  return tiles.map((tile) => {
+    const [w, h] = tile.size_mm.map((mm) => mm * scale);
+    const x = next;
+    next += w + gap;
+    return { tile, x, y: (height - h) / 2, width: w, height: h, ends: [true, true] };
+  });
+}
+
+/** The grid that shows the slices largest. Each row shares its side letters. */
+function arrangeMosaic(tiles, width, height) {
+  const [width_mm, height_mm] = tiles[0].size_mm;
   const grids = tiles.map((_, index) => {
     const [columns, rows] = [index + 1, Math.ceil(tiles.length / (index + 1))];
-    return { columns, rows, scale: Math.min((width - 2 * letter - gap * index) / columns / widest, (height - 6) / rows / tallest) };
+    const scale = Math.min((width - 2.8 * rem()) / columns / width_mm, (height - MARGIN) / rows / height_mm);
+    return { columns, rows, scale };
   });
   const { columns, rows, scale } = grids.reduce((best, grid) => (grid.scale > best.scale ? grid : best));
+  const [w, h] = [width_mm * scale, height_mm * scale];
   return tiles.map((tile, index) => {
     const [column, row] = [index % columns, Math.floor(index / columns)];
-    const [w, h] = tile.size_mm.map((mm) => mm * scale);
-    const x = width / 2 + (column - (columns - 1) / 2) * (widest * scale + gap) - w / 2;
-    const y = height / 2 + (row - (rows - 1) / 2) * tallest * scale - h / 2;
-    const ends = [column === 0, column === columns - 1 || index === tiles.length - 1].map((isEnd) => isEnd || !isMosaic);
+    const [x, y] = [width / 2 + (column - columns / 2) * w, height / 2 + (row - rows / 2) * h];
+    const ends = [column === 0, column === columns - 1 || index === tiles.length - 1];
     return { tile, x, y, width: w, height: h, ends };
   });
 }

@@ -7,11 +7,13 @@ const audio = new AudioContext();
 let isMuted = localStorage.getItem("muted") === "true";
 let last = null;
 
-export function announce(state, cause) {
+export function announce({ state, cause, is_standby }) {
   const count = BEEPS[state] ?? 0;
   const isNews = last && (state !== last.state || cause !== last.cause);
-  if (isNews && (count >= (BEEPS[last.state] ?? 0) || state === "disconnected")) beep(count);
-  last = { state, cause };
+  const isWorse = isNews && (count >= (BEEPS[last.state] ?? 0) || [state, last.state].includes("disconnected"));
+  const isLookingBack = last?.is_standby && is_standby === false; // from the sensors to the last run
+  if (isWorse && !isLookingBack) beep(count);
+  last = { state, cause, is_standby };
 }
 
 function beep(count) {

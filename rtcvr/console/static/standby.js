@@ -11,7 +11,8 @@ export function showStandby({ session, verdict }) {
     const { tone, text } = sourceWords(source);
     return check(tone, text, [source.name, source.detail].filter(Boolean).join(": "));
   });
-  fill($("checks"), ...sources, ...verdict.notes.map((note) => check("note", "", note)));
+  const faults = verdict.log.filter(({ kind }) => kind === "fault").map(({ text }) => check("warn", "", text));
+  fill($("checks"), ...sources, ...faults, ...verdict.notes.map((note) => check("note", "", note)));
   fill($("protocol-name"), session.protocol.name);
   fill($("protocol-words"), session.protocol.words);
 }

@@ -5,7 +5,7 @@ import { Plot, extent } from "./plot.js";
 import { change } from "./wish.js";
 
 const course = new Plot($("course"), { series: ["measured", "fit"], xAxis: "time" });
-const curve = new Plot($("curve"), { series: ["fit"], yAxis: "none" });
+const curve = new Plot($("curve"), { series: ["fit"] });
 
 export function showVoxel(voxel) {
   $("voxel").hidden = !voxel;
@@ -15,7 +15,7 @@ export function showVoxel(voxel) {
   fill($("voxel-place"), voxel.place);
   fill($("voxel-values"), words);
   $("voxel-values").title = words;
-  fill($("curve-key"), voxel.curve ? "Response curve, by s" : "No response curve");
+  fill($("curve-key"), voxel.curve ? "Response curve (CVR per s)" : "No response curve");
   draw(course, voxel.course ?? [[], [], []], voxel.holds);
   draw(curve, voxel.curve ?? [[], []]);
 }

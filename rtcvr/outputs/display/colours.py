@@ -51,6 +51,9 @@ def scale_for(voxels: Map) -> Scale:
     if voxels.sign and (low < 0 or voxels.unit != "s"):
         limit = _round_up(max(-low, high))
         return Scale(-limit, limit, _EARLY_LATE if voxels.unit == "s" else _COLD_HOT)
+    if voxels.unit == "s":  # times need contrast more than a zero
+        start = math.floor(low)
+        return Scale(start, start + 2 * max(1, math.ceil((high - start) / 2)), _LOW_HIGH)
     return Scale(-_round_up(-low) if low < 0 else 0.0, _round_up(high), _LOW_HIGH)
 
 

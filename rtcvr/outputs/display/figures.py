@@ -7,6 +7,8 @@ from rtcvr.imaging.grid import Grid
 from rtcvr.outputs.display.words import unit_words
 from rtcvr.quality.report import Report
 
+_MAX_COLLINEARITY = 0.9
+
 
 def grey_median(values: np.ndarray, grid: Grid) -> float | None:
     grey = values[grid.is_grey & np.isfinite(values)]
@@ -33,10 +35,14 @@ def precision_words(found: MapSet, grid: Grid) -> str:
     return "" if median is None else f"±{median:.2g} a voxel{caveat}"
 
 
-def distrust_words(quality: Report, reference: str) -> str:
-    """Why maps against this reference should not be believed; empty if nothing speaks against them."""
+def distrust_words(found: MapSet, quality: Report) -> str:
+    """Why these maps should not be believed; empty if nothing speaks against them."""
     if quality.current.state == "stop":
         return "Do not trust these maps: the run has failed."
-    if reference == "petco2" and quality.current.state == "fallback":
+    if found.key.reference == "petco2" and quality.current.state == "fallback":
         return "Do not trust these maps: CO2 has failed. Use the belt or grey-matter reference."
+    if (share := found.details.get("motion_collinearity", 0)) > _MAX_COLLINEARITY:
+        return (
+            f"Take care: head motion explains {100 * share:.0f} % of the reference, so these maps are weak."
+        )
     return ""

@@ -2,7 +2,7 @@
 
 from rtcvr.estimators.maps import Map
 from rtcvr.protocol import Task
-from rtcvr.quality.report import Report
+from rtcvr.quality.report import Call, Report
 from rtcvr.snapshot import Snapshot
 
 STATE_WORDS = {
@@ -16,10 +16,10 @@ REFERENCE_NAMES = {"petco2": "End-tidal CO2", "rvt": "Belt (RVT)", "gm": "Grey m
 MEMORY_NAMES = {"whole": "Whole run", "forgetting": "Forgetting", "window": "Sliding window"}
 
 _DURING_RUN = {
-    "waiting": "Too early to say",
+    "waiting": "No verdict yet",
     "good": "Carry on",
     "warn": "The run can still succeed",
-    "fallback": "CO2 will not give %/mmHg",
+    "fallback": "Restart, or carry on without %/mmHg",
     "stop": "Stop the run",
 }
 _AFTER_RUN = {
@@ -29,7 +29,6 @@ _AFTER_RUN = {
     "fallback": "CO2 does not give %/mmHg",
     "stop": "The run is not usable",
 }
-_BEFORE_RUN = {"waiting": "Checking the sensors", "good": "The sensors are ready"}
 _MAP_NAMES = {
     "cvr": "CVR",
     "cvrse": "CVR standard error",
@@ -43,11 +42,14 @@ _MAP_NAMES = {
 }
 
 
-def meaning(quality: Report, *, standby: bool = False) -> str:
+def meaning(quality: Report) -> str:
     """What the state means at this stage of the run, in a few words."""
-    if standby:
-        return _BEFORE_RUN.get(quality.current.state, "Check before you scan")
     return (_AFTER_RUN if quality.is_final else _DURING_RUN)[quality.current.state]
+
+
+def problem(call: Call) -> str:
+    """The cause in words; empty if nothing is wrong."""
+    return "" if call.state in ("good", "waiting") else cause_words(call.cause)
 
 
 def cause_words(cause: str) -> str:
@@ -61,7 +63,12 @@ def map_name(name: str) -> str:
 
 
 def map_words(voxels: Map) -> str:
-    return f"{voxels.description.rstrip('.')}." + (f" Sign, {voxels.sign}." if voxels.sign else "")
+    sign = voxels.sign if ":" in voxels.sign else voxels.sign and f"sign: {voxels.sign}"
+    return " ".join(sentence(part) for part in (voxels.description, sign) if part)
+
+
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:].rstrip('.')}."
 
 
 def unit_words(unit: str) -> str:

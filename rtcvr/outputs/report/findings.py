@@ -33,7 +33,7 @@ def heading(run: Run, *, is_simulated: bool) -> Html:
 
 def verdict(snapshot: Snapshot) -> Html:
     quality, call = snapshot.quality, snapshot.quality.current
-    cause = "" if call.state in ("good", "waiting") else f"{words.cause_words(call.cause)}. "
+    cause = words.problem(call) and f"{words.problem(call)}. "
     trusted = words.REFERENCE_NAMES.get(quality.trusted_reference or "")
     return tag(
         "div",

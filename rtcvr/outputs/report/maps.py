@@ -28,7 +28,7 @@ def figures(snapshot: Snapshot) -> Iterator[Html]:
             details = tag("p", "; ".join(_details(found.details)), class_="details")
             yield tag("article", *_introduction(snapshot, found), *strips, details)
     for why in words.withheld_words(snapshot):
-        yield tag("p", f"{why[0].upper()}{why[1:]}.", class_="muted")
+        yield tag("p", words.sentence(why), class_="muted")
 
 
 def regions(snapshot: Snapshot) -> Iterator[Html]:
@@ -75,7 +75,7 @@ def _introduction(snapshot: Snapshot, found: MapSet) -> Iterator[Html]:
         facts.append(f"grey-matter median {median}")
     if precision := precision_words(found, grid):
         facts.append(f"standard error {precision}")
-    distrust = distrust_words(snapshot.quality, found.key.reference)
+    distrust = distrust_words(found, snapshot.quality)
     yield _heading(found.key)
     yield tag("p", " · ".join(facts))
     yield tag("p", distrust, class_="mark", data_state="stop") if distrust else NOTHING

@@ -85,8 +85,8 @@ def _quality(snapshot: Snapshot) -> Iterator[str]:
     if quality.band_hz and quality.spectra:
         low_hz, high_hz = quality.band_hz
         yield (
-            f"A reference counted as sufficient if over {quality.sufficient_power_pct:g} % of its power lay in "
-            f"{low_hz:.4f}–{high_hz:.4f} Hz (Zvolanek et al. 2023)."
+            f"A reference counted as sufficient if over {quality.sufficient_power_pct:g} % of its power "
+            f"lay in {low_hz:.4f}–{high_hz:.4f} Hz (Zvolanek et al. 2023)."
         )
     left_out = [str(number) for number, trial in enumerate(quality.trials, start=1) if not trial.used]
     if left_out:
