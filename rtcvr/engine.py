@@ -15,7 +15,19 @@ import numpy as np
 from rtcvr.errors import InputError
 from rtcvr.estimators.maps import MapKey, MapSet
 from rtcvr.estimators.plan import make_plan
-from rtcvr.events import SCANNER, Breaths, Event, Fault, Note, Samples, Series, Silence, Stopped, Volume
+from rtcvr.events import (
+    SCANNER,
+    Breaths,
+    Event,
+    Fault,
+    Note,
+    Samples,
+    Series,
+    SeriesEnd,
+    Silence,
+    Stopped,
+    Volume,
+)
 from rtcvr.imaging.grid import Masks
 from rtcvr.imaging.scan import Scan
 from rtcvr.imaging.store import MemoryStore, VoxelStore
@@ -97,9 +109,7 @@ class Engine:
         """End the run. ``end_s`` is the start of its last volume, for a run whose volumes were not given."""
         if self._is_finished:
             return
-        if end_s is None and self._series and self._next_index:
-            end_s = (self._next_index - 1) * self._series.tr_s
-        self._judge.finish(self._scan, self.time_s if end_s is None else end_s)
+        self._judge.finish(self._scan, self._last_volume_s() if end_s is None else end_s)
         self._physiology.finish()
         self._grey.finish()
         self._is_finished = True
@@ -152,6 +162,9 @@ class Engine:
                 self._silent.discard(event.stream)
                 with self._stopwatch("physio"):
                     self._physiology.update(event)
+            case SeriesEnd():
+                self._silent.discard(SCANNER)
+                self._judge.end_scan(self._last_volume_s())
             case Silence():
                 self._silent.add(event.stream)
             case Fault():
@@ -192,6 +205,11 @@ class Engine:
         self._scan = scan = self._pipeline.read()
         change_pct = 100 * (scan.grey_mean[-1] / scan.grey_mean[0] - 1)
         self._grey.add(time_s + scan.grid.grey_time_s, change_pct, known_s=time_s)
+
+    def _last_volume_s(self) -> float:
+        return (
+            (self._next_index - 1) * self._series.tr_s if self._series and self._next_index else self.time_s
+        )
 
     def _references(self) -> tuple[Reference, ...]:
         return self._physiology.petco2, self._physiology.rvt, self._grey

@@ -60,7 +60,7 @@ def read_lagged(fit: Fit) -> MapSet:
     median_s = float(np.median(grey_s)) if len(grey_s) else fit.bulk_s
 
     per_unit = slope * fit.to_percent
-    unit = _unit_of_reference(fit)
+    unit = fit.reference_unit
     r2 = fit.r2_map(explained)
     t = np.copysign(np.sqrt(float(statistics.dof - 1) * r2.values / np.maximum(1 - r2.values, 1e-7)), slope)
     maps = {
@@ -76,14 +76,3 @@ def read_lagged(fit: Fit) -> MapSet:
         return Response(expected, curve_s, per_unit[voxel] * unit * trace.response[::10] * RATE_HZ)
 
     return fit.result(maps, explain, flags=flags, grey_matter_lag_s=round(median_s, 4))
-
-
-def _unit_of_reference(fit: Fit) -> float:
-    """The unit of CVR's denominator, in the units of the columns."""
-    if fit.key.reference == "rvt":
-        return float(fit.statistics.spread[len(fit.lags_s) // 2])
-    if fit.key.reference == "gm":  # its columns are in percent of the first volume, not of the mean
-        return float(
-            fit.statistics.mean[fit.scan.grid.is_grey].mean(dtype=np.float64) / fit.scan.grey_mean[0]
-        )
-    return 1.0

@@ -13,6 +13,7 @@ from rtcvr.errors import OutputError
 from rtcvr.estimators.maps import MapKey, MapSet
 from rtcvr.imaging.scan import FLAG_MEANINGS, Flag, Scan
 from rtcvr.outputs.files import write_image, write_json
+from rtcvr.outputs.regions import write_regions
 from rtcvr.outputs.tables import write_tables
 from rtcvr.snapshot import Snapshot
 
@@ -21,6 +22,7 @@ _OWN_FILES = (
     "_desc-*_timeseries.*",
     "_desc-brain_mask.*",
     "_desc-gm_mask.*",
+    "_desc-regions_medians.*",
     "_quality.json",
 )
 
@@ -61,6 +63,7 @@ def write_run(folder: Path, run: str, snapshot: Snapshot, extras: Mapping[str, A
             _write_maps(folder / map_stem(run, found.key), found, scan, snapshot)
         _write_masks(folder / run, scan)
     write_tables(folder / run, snapshot)
+    write_regions(folder / run, snapshot)
     # Last, as it marks the run as whole.
     write_json(folder / f"{run}_quality.json", quality_json(snapshot) | dict(extras or {}))
 

@@ -32,7 +32,9 @@ class Exhale:
 
 
 class EndTidalDetector:
-    def __init__(self) -> None:
+    def __init__(self, *, breathes_air: bool = False) -> None:
+        """``breathes_air``: no CO2 is inspired, so a swing much shallower than usual is no breath."""
+        self._breathes_air = breathes_air
         self._window: deque[float] = deque(maxlen=_SMOOTHING)
         self._recent: deque[Exhale] = deque(maxlen=5)
         self._lower: list[Exhale] = []  # well-shaped breaths in a row that were too low
@@ -101,6 +103,8 @@ class EndTidalDetector:
         is_shallow = swing < 0.5 * median(breath.swing_mmhg for breath in self._recent)
         if top >= level + 3 and swing >= 4:
             return True
+        if is_shallow and self._breathes_air:
+            return False
         if (is_shallow or swing < 0.4 * top) and width_s < _HEARTBEAT_WIDTH_S:
             return False
         if top >= 0.94 * level:

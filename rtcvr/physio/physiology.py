@@ -46,7 +46,8 @@ class Physiology:
         self._routes: dict[tuple[str, tuple[Channel, ...]], dict[str, _Route]] = {}
         self._resamplers: dict[str, Resampler] = {}
         self._lost_since_s: dict[str, float] = {}
-        self._end_tidal, self._belt = EndTidalDetector(), BeltDetector()
+        self._end_tidal = EndTidalDetector(breathes_air=protocol.task.kind in ("breath-hold", "rest"))
+        self._belt = BeltDetector()
         self.is_per_breath = False
 
     def update(self, event: Samples | Breaths) -> None:

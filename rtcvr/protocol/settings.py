@@ -52,6 +52,7 @@ class Physio(Section):
     co2_mmhg_per_volt: float | None = within(1e-4, 1e5)
     pressure_mmhg: float = within(400, 850, 760.0)
     line_delay_s: float | None = within(0, 30)
+    dummy_triggers: int | None = within(0, 1000)
     scan_start_s: float | None = within(-1e10, 1e10)
 
 

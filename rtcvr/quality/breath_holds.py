@@ -19,6 +19,7 @@ _LONGEST_DELAY_S = 12.0
 _PATIENCE_S = 7.5  # from when the exhale should start at the sensor
 _BREATH_PAUSE_S = 4.5  # ordinary breathing has pauses up to this long
 _MAX_RISE_MMHG = 25.0
+_USUAL_SHARE = 0.45
 
 
 class BreathHolds(Trials):
@@ -44,6 +45,8 @@ class BreathHolds(Trials):
         return min(self._failed_at_s + 6, self.onset_s + self.hold_s + 30)
 
     def _belt_pause(self) -> Pause | None:
+        if self._sensors.belt_has_clipped and self._evidence.has_co2 and not self._sensors.co2_fault:
+            return None  # at its rail a belt looks still, and what is left of a breath looks small
         still = belt_pause(self._evidence, self.onset_s - _SLACK_S, self.onset_s + self.hold_s + 2 * _SLACK_S)
         has_died = still and not still.is_over and still.length_s > 1.25 * self.hold_s + 2
         return None if has_died else still
@@ -56,7 +59,7 @@ class BreathHolds(Trials):
         latest_s = self.onset_s + self._sensor_lag_s(_LONGEST_DELAY_S) + 4
         self._gap = gap = co2_pause(evidence, self.onset_s - _SLACK_S - 4, latest_s)
         self._exhale, rise_mmhg = self._post_hold_exhale()
-        has_rise = rise_mmhg is not None and evidence.settings.min_rise_mmhg <= rise_mmhg <= _MAX_RISE_MMHG
+        has_rise = rise_mmhg is not None and self._needed_rise_mmhg() <= rise_mmhg <= _MAX_RISE_MMHG
         enough_s = evidence.settings.min_hold_share * self.hold_s
 
         held_s = still.length_s if still else None
@@ -67,6 +70,13 @@ class BreathHolds(Trials):
                 held_s = gap.length_s - (0 if has_rise else 2)
         if held_s is not None and held_s < enough_s:
             is_sure = evidence.now_s > (end_s + 6 if still else latest_s + 3) and (not still or still.is_over)
+            if (
+                gap
+                and not gap.is_over
+                and gap.length_s > _BREATH_PAUSE_S + 4
+                and not self._is_co2_overdue(gap)
+            ):
+                return None  # CO2 may yet show a hold that the belt missed
             status = "no-hold" if held_s < _BREATH_PAUSE_S else "short-hold"
             return (
                 Trial(self.planned_s, status, None, held_s if status == "short-hold" else 0.0)
@@ -99,6 +109,14 @@ class BreathHolds(Trials):
         if status == "no-exhale" and (rise_mmhg or 0) > _MAX_RISE_MMHG:
             status = "weak-co2"  # only breaths that were too low before the hold can give that
         return Trial(self.planned_s, status, None, held_s)
+
+    def _needed_rise_mmhg(self) -> float:
+        """A breath in before the exhale leaves part of the rise, so this person's own rises count too."""
+        earlier = [trial.rise_mmhg for trial in self.closed if trial.rise_mmhg is not None]
+        return max(self._evidence.settings.min_rise_mmhg, _USUAL_SHARE * median(earlier) if earlier else 0.0)
+
+    def _is_co2_overdue(self, gap: Pause) -> bool:
+        return bool(self._sensors.co2_fault) or gap.length_s > self.hold_s + _PATIENCE_S
 
     def _sensor_lag_s(self, default_s: float) -> float:
         """From the task to the CO2 sensor."""
@@ -144,7 +162,7 @@ class BreathHolds(Trials):
         was_held = still is not None and still.is_over and still.length_s > 0.7 * self.hold_s
         if trial.rise_mmhg is not None and exhale:
             self._sensor_lags_s.append(exhale.onset_s - self.planned_s - self.hold_s)
-            if still and was_held and not self._sensors.belt_has_clipped:
+            if still and was_held:
                 self._delays_s.append(exhale.onset_s - still.end_s)
         if self._delays_s and self._stated_delay_s is None:
             self.line_delay_s = max(median(self._delays_s), 0.0)

@@ -51,7 +51,8 @@ class Judge:
         self._silent: frozenset[str] = frozenset()
         self._calls: list[Call] = []
         self._forecast: Forecast | None = None
-        self._end_s = math.inf
+        self._end_s = math.inf  # the start of the last volume, once the scan is over
+        self._is_final = False
         self.settled_s = -math.inf
         """Whether volumes before this count in the petco2 fits can no longer change."""
 
@@ -69,16 +70,26 @@ class Judge:
             for role in ("co2", "belt")
             if self._physiology.streams.get(role, "") not in {"", *silent}
         ]
-        if self._tr_s and SCANNER not in silent:
+        if math.isfinite(self._end_s):
+            reach_s.append(self._end_s + _AFTER_SCAN_S if reach_s else -math.inf)
+        elif self._tr_s and SCANNER not in silent:
             reach_s.append((volumes + 1) * self._tr_s - 1e-3 if volumes or reach_s else -math.inf)
         self._tick_until(min(reach_s, default=-math.inf), scan)
-        if has_changed and math.isfinite(self._evidence.now_s):
+        if has_changed and math.isfinite(self._evidence.now_s) and math.isinf(self._end_s):
+            self._check_for_faults()
+            self._call(self._finding())
+
+    def end_scan(self, end_s: float) -> None:
+        """``end_s`` is the start of the last volume. Later physio only completes the last trial."""
+        self._end_s = min(self._end_s, end_s)
+        if SCANNER in self._silent:  # it had simply finished
+            self._silent -= {SCANNER}
             self._check_for_faults()
             self._call(self._finding())
 
     def finish(self, scan: Scan | None, end_s: float) -> None:
-        """``end_s`` is the start of the last volume."""
-        self._end_s = end_s
+        self.end_scan(end_s)
+        self._is_final, end_s = True, self._end_s
         heard_s = max(self._physiology.heard_s.values(), default=-math.inf)
         self._tick_until(max(end_s + (self._tr_s or 0), min(heard_s, end_s + _AFTER_SCAN_S)), scan)
         if self._trials and (spoilt_s := self._trials.close()):
@@ -102,9 +113,9 @@ class Judge:
             events=tuple(self._calls),
             task=task,
             sufficient_power_pct=settings.sufficient_power_pct,
-            is_final=math.isfinite(self._end_s),
+            is_final=self._is_final,
             trials=trials,
-            spectra={} if self._standby else spectra(traces, self._end_s, band_hz),
+            spectra={} if self._standby else spectra(traces, self._end_s, band_hz, is_final=self._is_final),
             band_hz=band_hz,
             forecast=self._forecast,
             line_delay_s=self.line_delay_s,
@@ -142,11 +153,11 @@ class Judge:
         self._call(self._finding())
 
     def _follow_task(self, now_s: float) -> None:
-        if self._inference and now_s % 5 == 0:
+        if self._inference and now_s % 5 == 0 and now_s <= self._end_s:
             self._inference.update()
             self.task = self._inference.task
         if not self.task.is_scheduled:
-            if now_s % 10 == 0:
+            if now_s % 10 == 0 and now_s <= self._end_s:
                 self._variation = by_variation(self._evidence, self.task.kind, self._variation)
             return
         if self._trials is None or isinstance(self._trials, GasBlocks) != (self.task.kind == "gas"):

@@ -43,13 +43,13 @@ def band_power_pct(power_pct: np.ndarray, duration_s: float, band_hz: tuple[floa
 
 
 def spectra(
-    traces: Mapping[str, Trace], end_s: float, band_hz: tuple[float, float] | None
+    traces: Mapping[str, Trace], end_s: float, band_hz: tuple[float, float] | None, *, is_final: bool
 ) -> dict[str, Spectrum]:
     """From the first volume to ``end_s``, which is infinite while the run goes on.
 
     Until the end, a coarser sampling with the same bins stands in for the paper's 40 Hz.
     """
-    found, is_final = {}, math.isfinite(end_s)
+    found = {}
     for name, trace in traces.items():
         start_s = max(0.0, trace.times_s[0] - _EDGE_S)
         duration_s = min(end_s, trace.times_s[-1] + _EDGE_S * is_final) - start_s
