@@ -13,6 +13,7 @@ from rtcvr_adapters import live
 from rtcvr_adapters.mqtt.messages import MAX_MESSAGE_BYTES, Topics
 from tests.adapters.broker import Mosquitto
 from tests.adapters.damage import damaged_json
+from tests.adapters.examples import example
 from tests.adapters.listening import Listening, free_port
 
 BREATHS = {"kind": "breaths", "times_s": [1, 4.5], "petco2_mmhg": [38, 39.5]}
@@ -49,6 +50,12 @@ def test_a_repeat_is_dropped_a_gap_is_reported_and_a_publisher_may_start_again()
     assert "messages 2 to 3 on gas were lost" in fault.message
 
 
+def test_a_clock_that_starts_again_is_reported_and_its_samples_are_kept():
+    _, fault, *later = taken(message(70), message(0), message(1))
+    assert "went back" in fault.message
+    assert [event.start_s for event in later] == [0, 1]
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
@@ -57,7 +64,6 @@ def test_a_repeat_is_dropped_a_gap_is_reported_and_a_publisher_may_start_again()
         ({"values": ["38"]}, "number or null"),
         ({"clock": None}, "clock"),
         ({"kind": "stopped"}, "kind"),
-        ({"start_s": -5}, "never goes back"),
     ],
 )
 def test_a_bad_message_says_what_is_wrong(changes, words):
@@ -152,3 +158,10 @@ def test_a_bad_address_is_refused_before_any_connection(address, words, monkeypa
     with pytest.raises(InputError, match=words) as refusal:
         Listening(address)
     assert "sesame" not in str(refusal.value)
+
+
+def test_the_example_in_the_docs_is_understood(broker):
+    with Listening(f"{broker.address}/lab/gas") as monitor:
+        broker.wait_for_subscriber()
+        exec(example("streams.md", "python", "paho").replace("1883", str(broker.port)), {})
+        np.testing.assert_array_equal(monitor.values(2), [[38, 0.21], [38.5, np.nan]])

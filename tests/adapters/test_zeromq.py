@@ -12,6 +12,7 @@ from rtcvr_adapters import wire
 from rtcvr_adapters.zeromq import sender as sending
 from rtcvr_adapters.zeromq.link import make_keys
 from rtcvr_adapters.zeromq.sender import Sender
+from tests.adapters.examples import example
 from tests.adapters.listening import PATIENCE_S, Listening, connect, free_port
 
 SERIES = Series(id="1", name="bh", shape=(32, 32, 16), affine=np.eye(4), tr_s=1.0)
@@ -149,3 +150,9 @@ def test_missing_or_damaged_keys_are_explained(address, tmp_path, text):
     (own / "sender.key").unlink() if text is None else (own / "sender.key").write_text(text)
     with pytest.raises(InputError, match="make-keys"):
         Listening(f"{address}?keys={own}")
+
+
+def test_the_example_in_the_docs_is_understood(address, port):
+    with Listening(address) as monitor:
+        exec(example("streams.md", "python", "zmq.REQ").replace("5560", str(port)), {})
+        assert monitor.values(2).tolist() == [[38], [38.5]]

@@ -58,7 +58,7 @@ class _Stream:
 
 
 class Topics:
-    """Gives each message once and in time order, and reports those that are missing."""
+    """Gives each message once, and reports those that are missing."""
 
     def __init__(self, reporter: Reporter) -> None:
         self._reporter = reporter
@@ -69,25 +69,30 @@ class Topics:
             sequence, event = parse(topic, payload)
             if topic not in self._streams and len(self._streams) >= _MAX_TOPICS:
                 raise InputError(f"over {_MAX_TOPICS} topics match; subscribe to fewer.")
-            stream = self._streams.setdefault(topic, _Stream(sequence))
-            if hash(payload) in stream.recent:  # QoS 1 may deliver twice
-                return []
-            stream.recent.append(hash(payload))
-            expected, stream.next_sequence = stream.next_sequence, sequence + 1
-            _advance(stream, event)
         except InputError as error:
             return self._reporter.fault(f"a message on {topic} was refused: {error}")
+        stream = self._streams.setdefault(topic, _Stream(sequence))
+        if hash(payload) in stream.recent:  # QoS 1 may deliver twice
+            return []
+        stream.recent.append(hash(payload))
+        return [*self._check_sequence(stream, sequence, topic), *self._check_time(stream, event), event]
+
+    def _check_sequence(self, stream: _Stream, sequence: int, topic: str) -> list[Event]:
+        expected, stream.next_sequence = stream.next_sequence, sequence + 1
         if sequence <= expected:  # a lower number is a publisher that started again
-            return [event]
-        lost = (
+            return []
+        return self._reporter.fault(
             f"messages {expected} to {sequence - 1} on {topic} were lost; publish at QoS 1, under "
             f"{MAX_MESSAGE_BYTES:,} bytes each, and check the network."
         )
-        return [*self._reporter.fault(lost), event]
 
-
-def _advance(stream: _Stream, event: Samples | Breaths) -> None:
-    times_s = event.times_s.tolist() if isinstance(event, Breaths) else [event.start_s][: len(event.values)]
-    if times_s and times_s[0] <= stream.latest_s:
-        raise InputError("its time is not after the last message's; use a clock that never goes back.")
-    stream.latest_s = max([stream.latest_s, *times_s])
+    def _check_time(self, stream: _Stream, event: Samples | Breaths) -> list[Event]:
+        times_s = event.times_s if isinstance(event, Breaths) else [event.start_s][: len(event.values)]
+        if not len(times_s):
+            return []
+        previous_s, stream.latest_s = stream.latest_s, times_s[-1]
+        if times_s[0] > previous_s:
+            return []
+        return self._reporter.fault(
+            f"time on {event.stream} went back; unless its device restarted, check the publisher's clock."
+        )
