@@ -1,25 +1,36 @@
 import argparse
 import json
-from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from rtcvr.cli import options
+from rtcvr.cli import options, running
+
+if TYPE_CHECKING:
+    from rtcvr.session.view import Run
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("physio", metavar="PHYSIO", help="a physio recording")
+    parser.add_argument("physio", metavar="PHYSIO", help="a physio recording of one scan or several")
     options.add_protocol(parser)
     parser.add_argument("--json", action="store_true", help="print what <run>_quality.json would hold")
     parser.epilog = "The exit status is 0 whatever the verdict."
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from rtcvr.outputs.run import quality_json
-    from rtcvr.outputs.terminal import summary
     from rtcvr.session.check import check
-    from rtcvr.session.sources import open_source
 
-    snapshot = check(open_source(arguments.physio), options.chosen_protocol(arguments))
+    best, scans = check(arguments.physio, options.chosen_protocol(arguments))
     if arguments.json:
-        print(json.dumps(quality_json(snapshot), indent=2))
-    else:
-        print(summary(Path(arguments.physio).name, snapshot))
+        others = {"scans": [_as_json(scan) for scan in scans if scan is not best]} if len(scans) > 1 else {}
+        print(json.dumps(_as_json(best) | others, indent=2))
+        return
+    for scan in scans:
+        running.print_summary(scan)
+    if len(scans) > 1:
+        print(f"Of {len(scans)} scans, {best.name} fits the protocol best.")
+
+
+def _as_json(scan: "Run") -> dict[str, Any]:
+    from rtcvr.outputs.run import quality_json
+    from rtcvr.session.results import alignment_json
+
+    return quality_json(scan.snapshot) | alignment_json(scan) | {"scan": scan.name}

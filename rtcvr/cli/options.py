@@ -12,12 +12,38 @@ from rtcvr.protocol.fit import MethodName
 if TYPE_CHECKING:
     from rtcvr.imaging.grid import Masks
 
+_ROLES = ("co2", "belt", "pulse", "trigger")
+
 
 def add_protocol(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--protocol",
         metavar="P",
         help=f"a TOML file, or a preset: {', '.join(preset_names())} (default: infer the task from the data)",
+    )
+    parser.add_argument(
+        "--channel",
+        action="append",
+        default=[],
+        type=_channel,
+        metavar="ROLE=NAME",
+        help=f"repeatable: which physio channel is {', '.join(_ROLES)} (default: by name)",
+    )
+
+
+def add_physio(parser: argparse.ArgumentParser, what: str) -> None:
+    parser.add_argument("--physio", action="append", default=[], metavar="SOURCE", help=f"{what}; repeatable")
+
+
+def add_console(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--port", type=int, metavar="N", help="the console's port (default: 8750, else a free one)"
+    )
+    parser.add_argument(
+        "--host",
+        default="127.0.0.1",
+        metavar="ADDRESS",
+        help="where the console listens (default: this computer only; elsewhere its URL has a token)",
     )
 
 
@@ -27,6 +53,7 @@ def add_analysis(parser: argparse.ArgumentParser) -> None:
         "--mask", type=Path, metavar="NIFTI", help="brain mask on the BOLD grid (default: automatic)"
     )
     group.add_argument("--gm-mask", type=Path, metavar="NIFTI", help="grey-matter mask (default: a stand-in)")
+    group.add_argument("--labels", type=Path, metavar="NIFTI", help="regions to summarise the maps by")
     group.add_argument("--no-motion-correction", action="store_true", help="take the volumes as they are")
     methods = typing.get_args(MethodName)
     group.add_argument(
@@ -46,7 +73,16 @@ def positive(text: str) -> float:
 
 def chosen_protocol(arguments: argparse.Namespace) -> Protocol:
     """The protocol with the flags applied."""
-    protocol = load_protocol(arguments.protocol) if arguments.protocol else Protocol()
+    return with_flags(arguments, load_protocol(arguments.protocol) if arguments.protocol else Protocol())
+
+
+def protocol_name(arguments: argparse.Namespace) -> str:
+    return Path(arguments.protocol).stem if arguments.protocol else ""
+
+
+def with_flags(arguments: argparse.Namespace, protocol: Protocol) -> Protocol:
+    if getattr(arguments, "channel", None):
+        protocol = protocol.changed(physio=dict(arguments.channel))
     if getattr(arguments, "method", None):
         protocol = protocol.changed(fit={"methods": arguments.method})
     if getattr(arguments, "no_motion_correction", False):
@@ -57,4 +93,11 @@ def chosen_protocol(arguments: argparse.Namespace) -> Protocol:
 def chosen_masks(arguments: argparse.Namespace) -> "Masks":
     from rtcvr.session.images import load_masks
 
-    return load_masks(arguments.mask, arguments.gm_mask)
+    return load_masks(arguments.mask, arguments.gm_mask, arguments.labels)
+
+
+def _channel(text: str) -> tuple[str, str]:
+    role, _, name = (part.strip() for part in text.partition("="))
+    if role.lower() not in _ROLES or not name:
+        raise argparse.ArgumentTypeError(f"write it like co2=NAME, for one of {', '.join(_ROLES)}")
+    return role.lower(), name

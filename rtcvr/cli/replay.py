@@ -1,37 +1,93 @@
 import argparse
+from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from rtcvr.cli import options
+from rtcvr.cli import options, running
+from rtcvr.errors import InputError
+
+if TYPE_CHECKING:
+    from rtcvr.session.player import Tape
+    from rtcvr.session.recording import Recording
+
+_CONSOLE_SPEED = 8.0
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--bold", required=True, metavar="SOURCE", help="the volumes: a 4D NIfTI file")
     parser.add_argument(
-        "--physio", action="append", default=[], metavar="SOURCE", help="a recording; repeatable"
+        "session", nargs="?", type=Path, metavar="SESSION", help="a session.sqlite that monitor wrote"
     )
+    parser.add_argument("--bold", metavar="SOURCE", help="or the volumes: a NIfTI file or a scanner's folder")
+    options.add_physio(parser, "a recording that goes with --bold")
     options.add_protocol(parser)
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results of the same run")
     parser.add_argument(
-        "--speed", type=options.positive, metavar="X", help="times real time (default: flat out)"
+        "--speed",
+        type=options.positive,
+        metavar="X",
+        help=f"times real time (default: flat out; {_CONSOLE_SPEED:g} with --console)",
     )
+    parser.add_argument(
+        "--console", action="store_true", help="serve the console, with pause and seek, until Ctrl-C"
+    )
+    options.add_console(parser)
     options.add_analysis(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from rtcvr.outputs.run import claim, write_run
-    from rtcvr.outputs.terminal import TerminalDisplay, summary
-    from rtcvr.session.replay import first_series, play
-    from rtcvr.session.sources import open_source
-
-    protocol, masks = options.chosen_protocol(arguments), options.chosen_masks(arguments)
-    physio = [open_source(address) for address in arguments.physio]
-    series, bold = first_series(open_source(arguments.bold))
-    claim(arguments.out, series.name, overwrite=arguments.overwrite)
-    with TerminalDisplay() as display:
-        snapshot = play(
-            series, [bold, *physio], protocol, masks=masks, speed=arguments.speed, observer=display
+    if bool(arguments.session) == bool(arguments.bold) or (arguments.session and arguments.physio):
+        raise InputError(
+            "Give either a session.sqlite, or --bold with any --physio; see rtcvr replay --help."
         )
-    write_run(arguments.out, series.name, snapshot)
-    print(summary(series.name, snapshot))
+    from rtcvr.session.replay import Files
+
+    if arguments.session:
+        from rtcvr.session.recording import Recording
+
+        with closing(Recording(arguments.session)) as recording:
+            _play(_session_tape(recording, arguments), arguments)
+        return
+    protocol, masks = options.chosen_protocol(arguments), options.chosen_masks(arguments)
+    files = Files(arguments.bold, arguments.physio, protocol, masks)
+    _play(files.tape(scratch=arguments.out, is_watched=bool(arguments.console or arguments.speed)), arguments)
+    for reason in files.left_out:
+        running.warn(reason)
+
+
+def _session_tape(recording: "Recording", arguments: argparse.Namespace) -> "Tape":
+    from rtcvr.session.recorded import recorded_tape
+
+    given = options.chosen_protocol(arguments) if arguments.protocol else None
+    masks = options.chosen_masks(arguments)
+    return recorded_tape(
+        recording, lambda old: given or options.with_flags(arguments, old), masks, arguments.out
+    )
+
+
+def _play(tape: "Tape", arguments: argparse.Namespace) -> None:
+    from rtcvr.outputs.terminal import TerminalDisplay
+    from rtcvr.session.player import Player
+    from rtcvr.session.results import Results
+    from rtcvr.session.runner import Audience
+    from rtcvr.session.view import Observer
+
+    has_console = arguments.console
+    with ExitStack() as stack:
+        stop = stack.enter_context(running.stop_on_interrupt()) if has_console else None
+        speed = arguments.speed or (_CONSOLE_SPEED if has_console else None)
+        player = Player(replace(tape, protocol_name=options.protocol_name(arguments)), speed=speed, stop=stop)
+        observers: list[Observer] = [stack.enter_context(TerminalDisplay())]
+        if has_console:
+            observers.append(running.open_console(stack, player, arguments))
+        audience = Audience(
+            observers=observers,
+            wants_maps=has_console,
+            wants_standby=has_console and bool(arguments.session),
+            results=Results(arguments.out, overwrite=arguments.overwrite),
+            on_run=running.print_summary,
+        )
+        if not player.play(audience, linger=has_console):
+            raise KeyboardInterrupt
     print(f"Results are in {arguments.out}")

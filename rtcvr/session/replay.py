@@ -1,47 +1,176 @@
-"""Plays one recorded run through the engine."""
+"""Recorded files as something to play, and the plain way to play them."""
 
 import itertools
-import time
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache, partial
+from pathlib import Path
 
-from rtcvr.engine import Engine
+import numpy as np
+
 from rtcvr.errors import InputError
-from rtcvr.events import Event, Series, Volume
+from rtcvr.events import Event, Fault, Volume
 from rtcvr.imaging.grid import Masks
 from rtcvr.protocol import Protocol
+from rtcvr.session import saved
+from rtcvr.session.alignment import TAIL_S, Physio
+from rtcvr.session.feed import coverage_problem, slack_s
+from rtcvr.session.matching import Match, Wanted, match
+from rtcvr.session.player import Player, Tape
+from rtcvr.session.results import Results
+from rtcvr.session.runner import Audience
+from rtcvr.session.session import Arrival, Prepared, Session
+from rtcvr.session.sources import Source, events_of
+from rtcvr.session.store import DiskStore
 from rtcvr.session.timeline import merged
-from rtcvr.session.view import Observer, Run, View
-from rtcvr.snapshot import Snapshot
+from rtcvr.session.view import Run
+
+_MAY_LACK = 0.1  # of a run's physio at either end; it is then flagged rather than refused
 
 
-def first_series(bold: Iterator[Event]) -> tuple[Series, Iterator[Event]]:
-    """The series of a source, and all its events."""
-    before = []
-    for event in bold:
-        before.append(event)
-        if isinstance(event, Volume):
-            return event.series, itertools.chain(before, bold)
-    raise InputError("The --bold source holds no volume; give a BOLD run.")
-
-
-def play(
-    series: Series,
-    sources: Sequence[Iterable[Event]],
-    protocol: Protocol,
+def replay(
+    bold: Source,
+    physio: Sequence[Source] = (),
+    protocol: Protocol | None = None,
     *,
-    masks: Masks,
-    speed: float | None,
-    observer: Observer,
-) -> Snapshot:
-    engine = Engine(protocol, series, masks=masks)
-    began, shown = time.monotonic(), 0.0
-    for due_s, event in merged(sources, chunk_s=2.0 if speed is None else 0.2):
-        if speed and due_s > 0:
-            time.sleep(max(0.0, began + due_s / speed - time.monotonic()))
-        engine.update(event)
-        if time.monotonic() - shown > 0.2:
-            shown = time.monotonic()
-            observer(View(protocol=protocol, run=Run(series.name, engine.read(maps=speed is not None))))
-    engine.finish()
-    results = {key: job if isinstance(job, str) else job() for key, job in engine.deferred().items()}
-    return engine.read().including(results)
+    masks: Masks | None = None,
+    out: Path | None = None,
+    overwrite: bool = False,
+) -> list[Run]:
+    """Play recorded files flat out and return each finished run. With ``out``, write their results too.
+
+    A source is a path, an address or events. Raises an ``RtcvrError`` if no whole result can be had.
+    """
+    runs: list[Run] = []
+    files = Files(bold, physio, protocol or Protocol(), masks)
+    results = None if out is None else Results(Path(out), overwrite=overwrite)
+    Player(files.tape(scratch=results and results.folder)).play(Audience(results=results, on_run=runs.append))
+    return runs
+
+
+@dataclass
+class _Survey:
+    """What a first pass finds of a series."""
+
+    indices: list[int] = field(default_factory=list)
+    means: list[float] = field(default_factory=list)
+
+
+class Files:
+    """A BOLD source with one series or several, and the saved physio in which each is to be found."""
+
+    def __init__(
+        self, bold: Source, physio: Sequence[Source], protocol: Protocol, masks: Masks | None = None
+    ) -> None:
+        self._bold = list(bold) if isinstance(bold, Iterator) else bold
+        self._protocol, self._masks = protocol, masks or Masks()
+        self._saved = saved.load(physio, protocol)
+        self._surveys = cache(self._survey)
+        self.left_out: list[str] = []
+        """Why each series that could not be played was not."""
+
+    def tape(self, *, scratch: Path | None = None, is_watched: bool = False) -> Tape:
+        """One that ``is_watched`` has physio in finer pieces, and knows its length."""
+        return Tape(
+            arrivals=partial(self.arrivals, 0.25 if is_watched else 4.0),
+            session=partial(
+                Session, self._protocol, masks=self._masks, make_store=partial(DiskStore, scratch)
+            ),
+            duration_s=self._first_duration_s() if is_watched else None,
+        )
+
+    def arrivals(self, chunk_s: float) -> Iterator[Arrival]:
+        """Series follow each other; the first starts at time zero."""
+        offset_s, problems, is_empty = 0.0, [], True
+        for first, events in _by_series(events_of(self._bold)):
+            self._masks.check(first.series)
+            try:
+                matches = self._match(first, is_first=is_empty)
+            except InputError as error:
+                problems.append(error)
+                continue
+            physio: list[Physio] = [e for block, known in matches for e in block.in_run_time(known)]
+            yield Arrival(offset_s, Prepared(tuple(known for _, known in matches)))
+            time_s, is_empty = 0.0, False
+            for time_s, item in _to_tail(
+                merged(itertools.chain(self._saved.remarks, events), physio, chunk_s=chunk_s)
+            ):
+                yield Arrival(offset_s + time_s, item)
+            offset_s += time_s
+        if is_empty:
+            raise (
+                problems[0] if problems else InputError("The --bold source holds no volume; give a BOLD run.")
+            )
+        self.left_out = [str(problem) for problem in problems]
+
+    def _match(self, first: Volume, *, is_first: bool) -> list[Match]:
+        series = first.series
+
+        def count() -> int:
+            return series.volumes or self._surveys()[series.id].indices[-1] + 1
+
+        def signal() -> tuple[np.ndarray, np.ndarray]:
+            survey = self._surveys()[series.id]
+            return (np.array(survey.indices) + 0.5) * series.tr_s, np.array(survey.means)
+
+        stamp_s = first.stamp_s and first.stamp_s - first.index * series.tr_s
+        matches = match(
+            self._saved.groups, Wanted(tr_s=series.tr_s, count=count, signal=signal, stamp_s=stamp_s)
+        )
+        for block, known in matches:
+            stream, duration_s = block.stream, count() * series.tr_s
+            if known.method == "stated" and not is_first:
+                raise InputError(
+                    f"{stream.name} is timed for one run, so {series.name} was left out; replay it alone."
+                )
+            span = known.to_run_s(stream.first_s), known.to_run_s(stream.heard_s)
+            if problem := coverage_problem(
+                stream.name, *span, duration_s, max(slack_s(stream), _MAY_LACK * duration_s)
+            ):
+                raise InputError(problem)
+        return matches
+
+    def _first_duration_s(self) -> float | None:
+        first = next((event for event in events_of(self._bold) if isinstance(event, Volume)), None)
+        return first.series.volumes * first.series.tr_s if first and first.series.volumes else None
+
+    def _survey(self) -> dict[str, _Survey]:
+        surveys: dict[str, _Survey] = {}
+        for event in events_of(self._bold):
+            if isinstance(event, Volume):
+                survey = surveys.setdefault(event.series.id, _Survey())
+                survey.indices.append(event.index)
+                survey.means.append(
+                    float(np.nan_to_num(event.data, posinf=0, neginf=0).mean(dtype=np.float64))
+                )
+        return surveys
+
+
+def _by_series(events: Iterable[Event]) -> Iterator[tuple[Volume, Iterator[Event]]]:
+    """Each series' first volume, and its events with any that came before."""
+    current, before = [""], []
+
+    def series_id(event: Event) -> str:
+        if isinstance(event, Volume):
+            current[0] = event.series.id
+        return current[0]
+
+    for group in (group for _, group in itertools.groupby(events, series_id)):
+        first = next(group)
+        if isinstance(first, Volume):
+            yield first, itertools.chain(before, [first], group)
+            before = []
+        else:
+            before = [first, *group]
+    if faults := [event for event in before if isinstance(event, Fault)]:
+        raise InputError(f"{faults[0].origin}: {faults[0].message}")
+
+
+def _to_tail(arrivals: Iterable[Arrival]) -> Iterator[Arrival]:
+    """Without the physio that lies beyond the run's tail."""
+    end_s = 0.0
+    for arrival in arrivals:
+        if isinstance(arrival.item, Volume):
+            end_s = arrival.time_s
+        if arrival.time_s <= end_s + TAIL_S + 5 or not isinstance(arrival.item, Physio):
+            yield arrival

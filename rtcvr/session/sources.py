@@ -1,12 +1,22 @@
 """Finds the adapter for an address. The contract is in ``rtcvr_adapters``."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from importlib.metadata import entry_points
 from pathlib import Path
 
 from rtcvr.errors import InputError
 from rtcvr.events import Event
+
+Source = str | Path | Iterable[Event] | Callable[[], Iterable[Event]]
+"""A path or address, the events themselves, or what gives them afresh on each call."""
+
+
+def events_of(source: Source) -> Iterator[Event]:
+    """What a source holds now."""
+    if isinstance(source, str | Path):
+        return open_source(str(source))
+    return iter(source() if callable(source) else source)
 
 
 def open_source(address: str, stop: threading.Event | None = None) -> Iterator[Event]:

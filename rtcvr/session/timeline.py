@@ -1,38 +1,36 @@
-"""Recorded sources as the events of a live session: in small pieces, each when it would have arrived."""
+"""Recorded files as the events of a live session: in small pieces, each when it would have arrived."""
 
 import heapq
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
-from rtcvr.events import Breaths, Event, Samples, Volume
-
-Timed = tuple[float, Event]
-
-
-def merged(sources: Iterable[Iterable[Event]], *, chunk_s: float) -> Iterator[Timed]:
-    return heapq.merge(*(_timed(source, chunk_s) for source in sources), key=lambda timed: timed[0])
+from rtcvr.events import Breaths, Event, Volume
+from rtcvr.session.alignment import LEAD_S, Physio, announcement, between, span_s
+from rtcvr.session.session import Arrival
 
 
-def _timed(events: Iterable[Event], chunk_s: float) -> Iterator[Timed]:
-    due_s = -math.inf
-    for event in events:
-        if isinstance(event, Samples):
-            size = max(1, round(chunk_s * event.rate_hz))
-            yield due_s, replace(event, values=event.values[:0])
-            for first in range(0, len(event.values), size):
-                start_s = event.start_s + first / event.rate_hz
-                piece = replace(event, start_s=start_s, values=event.values[first : first + size])
-                yield (due_s := piece.end_s), piece
-        elif isinstance(event, Breaths):
-            for i, due_s in enumerate(event.times_s.tolist()):
-                yield (
-                    due_s,
-                    replace(
-                        event, times_s=event.times_s[i : i + 1], petco2_mmhg=event.petco2_mmhg[i : i + 1]
-                    ),
-                )
-        else:
-            if isinstance(event, Volume):
-                due_s = (event.index + 1) * event.series.tr_s
-            yield due_s, event
+def merged(bold: Iterable[Event], physio: Iterable[Physio], *, chunk_s: float) -> Iterator[Arrival]:
+    """``physio`` is in run time. Its channels are announced first."""
+    physio = list(physio)
+    for event in physio:
+        yield Arrival(-LEAD_S, announcement(event))
+    pieces = (_pieces(event, chunk_s) for event in physio)
+    yield from heapq.merge(*pieces, _timed(bold), key=lambda arrival: arrival.time_s)
+
+
+def _timed(bold: Iterable[Event]) -> Iterator[Arrival]:
+    due_s = -LEAD_S
+    for event in bold:
+        if isinstance(event, Volume):
+            due_s = max(due_s, (event.index + 1) * event.series.tr_s)
+        yield Arrival(due_s, event)
+
+
+def _pieces(event: Physio, chunk_s: float) -> Iterator[Arrival]:
+    if isinstance(event, Breaths):
+        for time_s in dict.fromkeys(event.times_s.tolist()):
+            yield Arrival(time_s, between(event, time_s, math.nextafter(time_s, math.inf)))
+    elif span := span_s(event):
+        for step in range(math.floor(span[0] / chunk_s), math.ceil(span[1] / chunk_s)):
+            if span_s(piece := between(event, step * chunk_s, (step + 1) * chunk_s)):
+                yield Arrival((step + 1) * chunk_s, piece)

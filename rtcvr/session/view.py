@@ -8,16 +8,19 @@ from typing import Literal
 
 from rtcvr.events import Note, ProtocolChoice, Stopped
 from rtcvr.protocol import Protocol
+from rtcvr.session.alignment import Alignment
 from rtcvr.snapshot import Notice, Snapshot
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """``name`` starts its files' names and is unique in the session. ``alignment`` says how physio was timed."""
+    """``name`` is unique in the session and starts its files' names. ``alignment`` tells physio's timing."""
 
     name: str
     snapshot: Snapshot
     alignment: str = ""
+    alignments: tuple[Alignment, ...] = ()
+    """The same as data, one for each physio stream."""
 
 
 @dataclass(frozen=True)
@@ -54,9 +57,9 @@ class Playback:
 class View:
     """One moment of a session; it never changes.
 
-    ``run`` is the run under way, else the last one. ``standby`` has the physio and sensor checks while no run
-    is under way. ``faults`` concern the whole session, such as a full disk. ``delay_s`` is how long the latest
-    volume took from its arrival to this view.
+    ``run`` is the run under way, else the last one. ``standby`` has the physio and sensor checks while no
+    run is under way. ``faults`` concern the whole session, such as a full disk. ``delay_s`` is how long the
+    latest volume took from its arrival to this view.
     """
 
     protocol: Protocol

@@ -1,0 +1,60 @@
+import argparse
+from contextlib import ExitStack, closing
+from functools import partial
+from pathlib import Path
+
+from rtcvr.cli import options, running
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--bold", required=True, metavar="SOURCE", help="the scanner's export folder, or an address"
+    )
+    options.add_physio(parser, "a device's address, or a file that grows")
+    options.add_protocol(parser)
+    parser.add_argument(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help="for the recording and results; a session there goes on",
+    )
+    parser.add_argument("--publish", metavar="ADDRESS", help="send states and trials to mqtt://HOST/TOPIC")
+    parser.add_argument("--no-console", action="store_true", help="show the verdict in the terminal only")
+    options.add_console(parser)
+    options.add_analysis(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from rtcvr.outputs.terminal import TerminalDisplay
+    from rtcvr.session.live_source import live_sources
+    from rtcvr.session.monitor import Monitor
+    from rtcvr.session.runner import Audience
+    from rtcvr.session.view import Observer
+
+    protocol, masks = options.chosen_protocol(arguments), options.chosen_masks(arguments)
+    with ExitStack() as stack:
+        stop = stack.enter_context(running.stop_on_interrupt())
+        sources = live_sources(arguments.bold, arguments.physio, stop)
+        monitor = Monitor(sources, arguments.out, stop, partial(options.with_flags, arguments))
+        stack.enter_context(closing(monitor))
+        keeps_protocol = monitor.is_resumed and not arguments.protocol
+        monitor.configure(None if keeps_protocol else protocol, options.protocol_name(arguments), masks)
+        observers: list[Observer] = [stack.enter_context(TerminalDisplay())]
+        if arguments.publish:
+            from rtcvr.outputs.publisher import Publisher
+
+            observers.append(stack.enter_context(Publisher(arguments.publish, report=monitor.submit)))
+        if not arguments.no_console:
+            observers.append(running.open_console(stack, monitor, arguments))
+        print(
+            f"{'Resuming the session in' if monitor.is_resumed else 'Recording to'} {arguments.out}",
+            flush=True,
+        )
+        has_console = not arguments.no_console
+        monitor.run(
+            Audience(
+                observers=observers, wants_maps=has_console, wants_standby=True, on_run=running.print_summary
+            )
+        )
+    print(f"The session and its results are in {arguments.out}")

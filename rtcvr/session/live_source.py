@@ -1,0 +1,82 @@
+"""One live source on its own thread, opened again whenever it fails."""
+
+import re
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Literal
+
+from rtcvr.events import Event, Fault
+from rtcvr.session.faults import explain
+from rtcvr.session.sources import open_source
+
+_RETRY_S = 3.0
+_SETTLING_S = 3.0
+
+Kind = Literal["bold", "physio"]
+Sink = Callable[[Event], None]
+
+
+class LiveSource:
+    """Raises ``InputError`` for an address that no adapter can open."""
+
+    def __init__(self, address: str, kind: Kind, stop: threading.Event) -> None:
+        self.kind: Kind = kind
+        self.name, self.is_file = _label(address, kind), "://" not in address
+        self.streams: tuple[str, ...] = ()
+        self.failure = ""
+        self.never_started: Exception | None = None
+        """Its error, if it failed at once."""
+        self.has_ended = False
+        self._address, self._stop = address, stop
+        self._events: Iterator[Event] | None = open_source(address, stop)
+        self._thread: threading.Thread | None = None
+
+    def start(self, make_sink: Callable[["LiveSource"], Sink]) -> None:
+        """``make_sink`` is called each time that the source is opened."""
+        self._thread = threading.Thread(target=self._read, args=(make_sink,), name=self.name, daemon=True)
+        self._thread.start()
+
+    @property
+    def is_running(self) -> bool:
+        return self._thread is not None and self._thread.is_alive()
+
+    def _read(self, make_sink: Callable[["LiveSource"], Sink]) -> None:
+        settled = time.monotonic() + _SETTLING_S
+        while not self._stop.is_set():
+            sink = make_sink(self)
+            try:
+                events, self._events = self._events or open_source(self._address, self._stop), None
+                for event in events:
+                    self.failure = ""
+                    sink(event)
+            except Exception as error:
+                if time.monotonic() < settled and not self.streams:
+                    self.never_started = error
+                    return
+                if self.failure != (failure := explain(error)):
+                    self.failure = failure
+                    sink(Fault(origin=self.name, message=failure))
+                self._stop.wait(_RETRY_S)
+            else:
+                self.has_ended = not self._stop.is_set()
+                return
+
+
+def live_sources(bold: str | None, physio: Sequence[str], stop: threading.Event) -> list[LiveSource]:
+    """An address that is given twice carries both kinds of data, and is opened once."""
+    kinds: dict[str, Kind] = {bold: "bold"} if bold else {}
+    kinds |= {address: "physio" for address in physio if address != bold}
+    sources = [LiveSource(address, kind, stop) for address, kind in kinds.items()]
+    names = [source.name for source in sources]
+    for index, source in enumerate(sources):
+        if names.count(source.name) > 1:
+            source.name += f" {names[: index + 1].count(source.name)}"
+    return sources
+
+
+def _label(address: str, kind: Kind) -> str:
+    """What to call a source: no password or option, and no path, which may hold a person's name."""
+    if "://" not in address:
+        return "scanner files" if kind == "bold" else "physio file"
+    return re.sub(r"(?<=://)[^/]*@", "", address.partition("?")[0])

@@ -1,0 +1,188 @@
+"""A live session: sources, recording, watchdog and analysis, until it is stopped."""
+
+import queue
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from rtcvr.engine import warm_up
+from rtcvr.errors import InputError, OutputError
+from rtcvr.events import SCANNER, Event, ProtocolChoice, Volume
+from rtcvr.imaging.grid import Masks
+from rtcvr.protocol import Protocol, parse_protocol, protocol_toml
+from rtcvr.session.faults import explain
+from rtcvr.session.intake import Intake, Repeats
+from rtcvr.session.live_source import LiveSource, Sink
+from rtcvr.session.recording import FILE_NAME, Recording
+from rtcvr.session.results import Results
+from rtcvr.session.runner import Audience, Runner
+from rtcvr.session.session import Session
+from rtcvr.session.store import DiskStore
+from rtcvr.session.view import SourceHealth
+from rtcvr.session.watchdog import Watchdog
+
+_TICK_S = 0.05
+_BEHIND_S = 5.0
+_RESUME_GRACE_S = 15.0  # for the scanner's source to find its series again
+_SOURCES_STOP_S = 5.0
+
+
+class Monitor:
+    """The ``Controls`` of a live session. It goes on from any recording that is in ``out``.
+
+    ``adjust`` applies the command's flags to each protocol that the operator chooses.
+    """
+
+    def __init__(
+        self,
+        sources: Sequence[LiveSource],
+        out: Path,
+        stop: threading.Event,
+        adjust: Callable[[Protocol], Protocol] = lambda protocol: protocol,
+    ) -> None:
+        if not (out / FILE_NAME).exists() and any(out.glob("*_quality.json")):
+            raise OutputError(
+                f"{out} has results of something other than a live session; choose another --out."
+            )
+        self._sources, self._out, self._stop, self._adjust = sources, out, stop, adjust
+        self._intake = Intake(Recording(out / FILE_NAME, writes=True))
+        self.is_resumed = self._intake.recording.last_id() > 0
+        self._watchdog = Watchdog()
+        self._inputs: queue.Queue[Event] = queue.Queue(1000)
+        self._behind_s = self._delay_s = 0.0
+        self._unshown_s: float | None = None
+        self._protocol: Protocol | None = None
+
+    def close(self) -> None:
+        self._intake.recording.close()
+
+    def configure(self, protocol: Protocol | None, name: str, masks: Masks) -> None:
+        """For runs that start from now on. With no protocol, a resumed session keeps its own."""
+        if protocol:
+            self._intake.put(ProtocolChoice(name=name, toml=protocol_toml(self._adjust(protocol))))
+        self._intake.put(masks)
+        self._protocol = protocol
+
+    def submit(self, event: Event) -> None:
+        with suppress(queue.Full):
+            self._inputs.put_nowait(event)
+
+    def set_playback(
+        self, *, is_paused: bool | None = None, speed: float | None = None, seek_s: float | None = None
+    ) -> None:
+        """A live session has no playback."""
+
+    def run(self, audience: Audience) -> None:
+        """Until stopped; then it analyses what has arrived, and writes the runs that were under way."""
+        results, recording = Results(self._out, overwrite=True), self._intake.recording
+        done = [run for run in recording.settled() if (self._out / f"{run.name}_quality.json").exists()]
+        session = Session(make_store=partial(DiskStore, self._out), done={run.name for run in done})
+        past = [replace(run, report=results.report_path(run.name)) for run in done]
+        if self.is_resumed:
+            self._watchdog.expect(SCANNER, self._intake.now_s(), _RESUME_GRACE_S)
+        for source in self._sources:
+            source.start(self._make_sink)
+        (keeper := threading.Thread(target=self._keep_watch, name="watchdog", daemon=True)).start()
+        with closing(Runner(session, replace(audience, results=results), past)) as runner:
+            runner.on_settled = recording.settle
+            try:
+                warm_up(self._adjust(self._protocol or Protocol()))
+                while not self._stop.is_set() and not any(source.never_started for source in self._sources):
+                    self._step(runner)
+            finally:
+                self._stop.set()
+            deadline = time.monotonic() + _SOURCES_STOP_S
+            while self._step(runner) or (
+                time.monotonic() < deadline
+                and (keeper.is_alive() or any(s.is_running for s in self._sources))
+            ):
+                pass
+            runner.finish()
+            self._show(runner, has_ended=True)
+            for error in filter(None, (source.never_started for source in self._sources)):
+                raise InputError(explain(error))
+            runner.require_success()
+
+    def _step(self, runner: Runner) -> bool:
+        """Whether there was anything to analyse."""
+        arrival, self._behind_s = None, 0.0
+        with runner.session.faults.caught("Reading the recording"):
+            arrival = self._intake.get(_TICK_S)
+        if arrival:
+            self._behind_s = self._intake.now_s() - arrival.time_s
+            runner.update(arrival)
+            if isinstance(arrival.item, Volume):
+                self._unshown_s = arrival.time_s
+        self._show(runner)
+        return arrival is not None
+
+    def _show(self, runner: Runner, *, has_ended: bool = False) -> None:
+        if not runner.is_view_due(is_urgent=self._unshown_s is not None):
+            return
+        problems = [self._intake.problem]
+        if self._behind_s > _BEHIND_S:
+            problems.append(
+                "The analysis is catching up with what has arrived; what is shown is not current."
+            )
+        view = runner.read(problems)
+        if self._unshown_s is not None:
+            self._delay_s, self._unshown_s = self._intake.now_s() - self._unshown_s, None
+        health = tuple(_health(source, runner.session) for source in self._sources)
+        runner.show(replace(view, sources=health, delay_s=self._delay_s, has_ended=has_ended))
+
+    def _make_sink(self, source: LiveSource) -> Sink:
+        repeats = Repeats(self._intake.recording, is_file=source.is_file)
+
+        def sink(event: Event) -> None:
+            stream = self._watchdog.hear(event, self._intake.now_s())
+            if stream and stream not in source.streams:
+                source.streams = (*source.streams, stream)
+            if fresh := repeats.without(event):
+                self._intake.put(fresh)
+
+        return sink
+
+    def _keep_watch(self) -> None:
+        while not self._stop.is_set() or not self._inputs.empty():
+            with suppress(queue.Empty):
+                self._intake.put(self._adjusted(self._inputs.get(timeout=_TICK_S)))
+            for silence in self._watchdog.overdue(self._intake.now_s()):
+                self._intake.put(silence)
+
+    def _adjusted(self, event: Event) -> Event:
+        """A preset says nothing of a site's equipment, so it keeps the [physio] table that was in use."""
+        if not isinstance(event, ProtocolChoice):
+            return event
+        with suppress(Exception):  # the session reports a protocol that is not valid
+            chosen = parse_protocol(event.toml)
+            if self._protocol and chosen.physio == Protocol().physio:
+                chosen = replace(chosen, physio=self._protocol.physio)
+            return replace(event, toml=protocol_toml(self._adjust(chosen)))
+        return event
+
+
+def _health(source: LiveSource, session: Session) -> SourceHealth:
+    health = partial(SourceHealth, source.name, source.kind)
+    if source.failure:
+        return health("failed", source.failure)
+    if source.has_ended:
+        return health("ended", "It has been read to its end.")
+    physio = [name for name in source.streams if name != SCANNER]
+    if silent := [name for name in physio if name in session.silent]:
+        return health(
+            "silent", f"Nothing is coming from {', '.join(silent)}; check the device and its connection."
+        )
+    if SCANNER not in source.streams:
+        return health("alive", ", ".join(physio)) if physio else health("waiting", "Nothing has come yet.")
+    run = session.runs[-1] if session.runs else None
+    if run and not run.is_over and SCANNER not in session.silent:
+        return health("alive", run.name)
+    if run and run.lacks_volumes:
+        return health("silent", "Volumes have stopped in mid-run; check the scanner and its export.")
+    if run and run.lacks_volumes is None:
+        return health("waiting", "Volumes have stopped: the run has ended, or the export has.")
+    return health("waiting", "Ready for the next run.")

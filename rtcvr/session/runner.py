@@ -1,0 +1,184 @@
+"""Drives a session for live, demo and replay alike: views to observers, slow fits and files on the side."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from rtcvr.errors import OutputError
+from rtcvr.estimators.maps import MapKey, MapSet
+from rtcvr.session.open_run import OpenRun
+from rtcvr.session.results import Results
+from rtcvr.session.session import Arrival, Session
+from rtcvr.session.view import Observer, PastRun, Run, View
+
+_VIEW_EVERY_S = 0.2
+_SLOW_FITS_EVERY_S = 5.0
+_IDLE_PER_BUSY = 3  # views and slow fits each take at most a quarter of the time
+_MAX_UNWRITTEN = 3
+
+Job = Callable[[], MapSet | str] | str
+Slow = dict[MapKey, MapSet | str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Audience:
+    """Who gets a session's views and runs.
+
+    ``on_run`` is called with each finished run once its files are written, on another thread.
+    """
+
+    observers: Sequence[Observer] = ()
+    wants_maps: bool = False
+    wants_standby: bool = False
+    results: Results | None = None
+    on_run: Callable[[Run], None] | None = None
+
+
+class Runner:
+    def __init__(self, session: Session, audience: Audience, past: Sequence[PastRun] = ()) -> None:
+        self.session, self._audience = session, audience
+        self.on_settled: Callable[[PastRun], None] | None = None
+        """Called for each written run that more input could not have changed."""
+        self._past = {run.name: run for run in past}
+        self._last: Run | None = None
+        self._unwritten: list[tuple[OpenRun, Run]] = []
+        self._write_error = ""
+        self._fits, self._writer = ThreadPoolExecutor(1, "slow-fits"), ThreadPoolExecutor(1, "results")
+        self._fitting: Future[None] | None = None
+        self._slow: tuple[str, Slow] = ("", {})
+        self._next_view_s = self._next_fits_s = self._rested_s = self._read_at_s = 0.0
+
+    def update(self, arrival: Arrival) -> None:
+        self.session.update(arrival)
+        if self._audience.results and self.session.names:
+            self._audience.results.claim(self.session.names[-1])
+        self._collect()
+
+    def is_view_due(self, *, is_urgent: bool = False) -> bool:
+        due_s = self._rested_s if is_urgent else self._next_view_s
+        return bool(self._audience.observers) and time.monotonic() >= due_s
+
+    def read(self, problems: Sequence[str] = ()) -> View:
+        """The session's part of a view. ``problems`` are further faults that stand at this moment."""
+        self._read_at_s = time.monotonic()
+        session, run, standby = self.session, self._last, None
+        with session.faults.caught("Reading the results", costs_results=False):
+            if session.runs:
+                run = None  # if it cannot be read, no earlier verdict may stand in for it
+                run = self._read_open(session.runs[-1])
+            else:
+                standby = session.read_standby() if self._audience.wants_standby else None
+        return View(
+            protocol=session.protocol,
+            protocol_name=session.protocol_name,
+            run=run,
+            standby=standby,
+            past=tuple(self._past.values()),
+            faults=session.faults.read([*problems, *session.problems(), self._write_error]),
+        )
+
+    def show(self, view: View) -> None:
+        for observer in self._audience.observers:
+            with self.session.faults.caught("A display", costs_results=False):
+                observer(view)
+        now_s = time.monotonic()
+        self._rested_s = now_s + min(_IDLE_PER_BUSY * (now_s - self._read_at_s), 1.0)
+        self._next_view_s = max(self._rested_s, self._read_at_s + _VIEW_EVERY_S)
+
+    def finish(self) -> None:
+        """End the runs under way, and wait for their files. The next view is due at once."""
+        self.session.finish()
+        self._collect()
+        self._writer.submit(self._write).result()
+        self._next_view_s = self._rested_s = 0.0
+
+    def close(self) -> None:
+        self._fits.shutdown(wait=False, cancel_futures=True)
+        self._writer.shutdown()
+
+    def require_success(self) -> None:
+        """Raise if any results were lost on the way."""
+        if failure := self._write_error or self.session.faults.failure:
+            raise OutputError(failure)
+
+    def _read_open(self, source: OpenRun) -> Run | None:
+        run = source.read(maps=self._audience.wants_maps)
+        if run is None or source.engine is None or not self._audience.wants_maps:
+            return run
+        if (self._fitting is None or self._fitting.done()) and time.monotonic() > self._next_fits_s:
+            self._next_fits_s = time.monotonic() + _SLOW_FITS_EVERY_S
+            if jobs := source.engine.deferred():
+                self._fitting = self._fits.submit(self._refresh, source, jobs)
+        name, slow = self._slow
+        return replace(run, snapshot=run.snapshot.including(slow)) if name == run.name else run
+
+    def _refresh(self, source: OpenRun, jobs: Mapping[MapKey, Job]) -> None:
+        began = time.monotonic()
+        self._slow = (source.name, self._fit(source, jobs))
+        self._next_fits_s = max(self._next_fits_s, began + (1 + _IDLE_PER_BUSY) * (time.monotonic() - began))
+
+    def _fit(self, source: OpenRun, jobs: Mapping[MapKey, Job]) -> Slow:
+        results: Slow = dict.fromkeys(jobs, "the fit failed")
+        for key, job in jobs.items():
+            with self.session.faults.caught(f"The {key.method} fit"), source.stopwatch("slow fits"):
+                results[key] = job if isinstance(job, str) else job()
+        return results
+
+    def _collect(self) -> None:
+        while self.session.finished:
+            source = self.session.finished.popleft()
+            self._last = None
+            with self.session.faults.caught(f"Reading the results of {source.name}"):
+                if run := source.read(maps=True):
+                    name, slow = self._slow
+                    self._last = replace(
+                        run, snapshot=run.snapshot.including(slow if name == run.name else {})
+                    )
+                    self._remember(source, run)
+                    self._writer.submit(self._complete, source, run)
+            self._slow = ("", {})
+
+    def _complete(self, source: OpenRun, run: Run) -> None:
+        with self.session.faults.caught(f"Finishing {run.name}"):
+            jobs = source.engine.deferred() if source.engine else {}
+            run = replace(run, snapshot=run.snapshot.including(self._fit(source, jobs)))
+            source.engine = None
+            if self._last and self._last.name == run.name:
+                self._last = run
+            self._unwritten.append((source, run))
+            self._write()
+            if self._audience.on_run:
+                self._audience.on_run(run)
+
+    def _write(self) -> None:
+        """Runs that could not be written are tried again after the next run and at the end."""
+        if (results := self._audience.results) is None:
+            self._unwritten = []
+            return
+        waiting, self._unwritten = self._unwritten, []
+        for source, run in waiting:
+            with self.session.faults.caught(f"Writing {run.name}"):
+                try:
+                    results.write(run, source.stopwatch)
+                except OutputError as error:
+                    self._unwritten.append((source, run))
+                    self._write_error = f"The results of {run.name} are not saved. {error}"
+                    continue
+                past = self._past[run.name] = replace(
+                    self._past[run.name], report=results.report_path(run.name)
+                )
+                if self.on_settled and not source.is_cut_off:
+                    with suppress(OutputError):  # a restart would merely analyse it again
+                        self.on_settled(past)
+        if len(self._unwritten) > _MAX_UNWRITTEN:
+            self.session.faults.failure = f"The results of {self._unwritten.pop(0)[1].name} were not saved."
+        if not self._unwritten:
+            self._write_error = ""
+
+    def _remember(self, source: OpenRun, run: Run) -> None:
+        call = run.snapshot.quality.current
+        self._past[run.name] = PastRun(
+            run.name, call.state, call.advice, source.volumes, run.snapshot.was_stopped
+        )

@@ -1,0 +1,240 @@
+"""A scanning session: arrivals in; runs out. Like the engine it has no clock, thread or I/O of its own.
+
+Every decision follows from the arrivals alone, so a replay of them gives the live result.
+"""
+
+import re
+from collections import deque
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from rtcvr.engine import Engine
+from rtcvr.errors import InputError
+from rtcvr.events import (
+    SCANNER,
+    Breaths,
+    Event,
+    Fault,
+    Note,
+    ProtocolChoice,
+    Samples,
+    Series,
+    SeriesEnd,
+    Silence,
+    Stopped,
+    Volume,
+)
+from rtcvr.imaging.grid import Masks
+from rtcvr.imaging.store import MemoryStore, VoxelStore
+from rtcvr.protocol import Protocol, parse_protocol
+from rtcvr.session.alignment import LEAD_S, Alignment, Physio
+from rtcvr.session.faults import Faults
+from rtcvr.session.open_run import OpenRun
+from rtcvr.session.standby import Standby
+from rtcvr.session.stopwatch import Stopwatch
+from rtcvr.session.stream import Stream, channel_problem
+from rtcvr.snapshot import Snapshot
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """What follows is one run from recorded files, with its physio in run time already."""
+
+    alignments: tuple[Alignment, ...] = ()
+
+
+Item = Event | Masks | Prepared
+
+
+class Arrival(NamedTuple):
+    """``time_s`` is Unix time in a live session, and when it would have arrived for recorded files."""
+
+    time_s: float
+    item: Item
+
+
+class _Ended(NamedTuple):
+    series_id: str
+    next_index: int
+    alignments: dict[Stream, Alignment | None]
+
+
+class Session:
+    """Runs whose names are in ``done`` have results already, and are passed through without analysis."""
+
+    def __init__(
+        self,
+        protocol: Protocol | None = None,
+        *,
+        masks: Masks | None = None,
+        make_store: Callable[[], VoxelStore] = MemoryStore,
+        done: Collection[str] = (),
+    ) -> None:
+        self.protocol, self.protocol_name = protocol or Protocol(), ""
+        self.faults = Faults()
+        self.runs: list[OpenRun] = []
+        """Those under way, oldest first. One may wait for its last physio while the next begins."""
+        self.finished: deque[OpenRun] = deque()
+        """For the caller to take."""
+        self.names: list[str] = []
+        self.streams: dict[str, Stream] = {}
+        self.silent: dict[str, Silence] = {}
+        self._masks, self._make_store, self._done = masks or Masks(), make_store, done
+        self._now_s = 0.0
+        self._began_s: float | None = None
+        self._prepared: Prepared | None = None
+        self._standby: Standby | None = None
+        self._ended: deque[_Ended] = deque(maxlen=4)
+        self._for_next_run: deque[tuple[float, Fault | Note]] = deque(maxlen=50)
+
+    def update(self, arrival: Arrival) -> None:
+        self._now_s = arrival.time_s
+        self._began_s = arrival.time_s if self._began_s is None else self._began_s
+        self.faults.now_s = self._now_s - self._began_s
+        with self.faults.caught("The analysis"):
+            self._take(arrival.item)
+        for run in list(self.runs):
+            with self.faults.caught(f"The alignment of {run.name}"):
+                run.advance(self._now_s, self.silent)
+            if run.is_complete(self.silent):
+                self._close(run)
+
+    def finish(self) -> None:
+        """End the runs that are under way with what they have."""
+        for run in list(self.runs):
+            run.is_cut_off = True
+            self._close(run)
+
+    def read_standby(self) -> Snapshot | None:
+        """The sensor checks, while there is physio and no run."""
+        if self.runs or not any(stream.recent for stream in self.streams.values()):
+            return None
+        if self._standby is None or self._standby.is_stale:
+            self._standby = Standby(self.protocol, self._latest_streams(), self._now_s)
+        return self._standby.read(silence for name, silence in self.silent.items() if name != SCANNER)
+
+    def problems(self) -> list[str]:
+        """What is wrong at this moment and will stay so until someone acts."""
+        problems = [text for run in self.runs for text in (*run.doubts(), run.failure) if text]
+        if self._prepared is None:
+            problems.append(channel_problem(self.streams.values(), self.protocol.physio))
+        return problems
+
+    def _take(self, item: Item) -> None:
+        match item:
+            case Volume():
+                self._take_volume(item)
+            case Samples() | Breaths():
+                self._take_physio(item)
+            case SeriesEnd():
+                for run in self.runs:
+                    if run.series.id == item.series_id:
+                        run.end_volumes()
+            case Silence():
+                self.silent[item.stream] = item
+                for run in self.runs if item.stream == SCANNER else ():
+                    run.take_scanner_silence(item)
+            case Fault() | Note() | Stopped():
+                self._take_remark(item)
+            case ProtocolChoice():
+                self.protocol, self.protocol_name = parse_protocol(item.toml), item.name
+                self._standby = None
+            case Masks():
+                self._masks = item
+            case Prepared():
+                self.finish()
+                self.streams.clear()
+                self._prepared = item
+
+    def _take_remark(self, remark: Fault | Note | Stopped) -> None:
+        if isinstance(remark, Fault) and not self.runs:
+            self.faults.add(f"{remark.origin}: {remark.message}")
+        if self.runs:
+            self.runs[-1].tell(remark)
+        elif not isinstance(remark, Stopped):
+            self._for_next_run.append((self._now_s, remark))
+
+    def _take_physio(self, event: Physio) -> None:
+        stream = self.streams.get(event.stream)
+        if stream is None or not stream.is_continued_by(event):
+            stream = self.streams[event.stream] = Stream(event)
+        heard_s = stream.heard_s
+        stream.add(self._now_s, event, self.protocol.physio)
+        if stream.heard_s > heard_s:
+            self.silent.pop(event.stream, None)
+        for run in self.runs:
+            run.take_physio(stream, event)
+        if self._standby:
+            self._standby.add(self._now_s, stream, event)
+
+    def _take_volume(self, volume: Volume) -> None:
+        self.silent.pop(SCANNER, None)
+        series = volume.series
+        run = next((r for r in self.runs if (r.series.id, r.series.shape) == (series.id, series.shape)), None)
+        if run and run.is_over and volume.index == 0:  # the same series, sent again
+            self._close(run)
+            run = None
+        if run is None:
+            earlier = next(
+                (e for e in reversed(self._ended) if e.series_id == series.id and volume.index), None
+            )
+            if earlier and volume.index < earlier.next_index:
+                self.faults.add(f"Volume {volume.index} of {series.name} came after its run; it is left out.")
+                return
+            run = self._open(series, earlier)
+        for other in self.runs:
+            if other is not run:
+                other.see_other_series()
+        run.take_volume(self._now_s, volume)
+
+    def _open(self, series: Series, earlier: _Ended | None) -> OpenRun:
+        """A series that goes on after its run was given up starts another, on the same clocks."""
+        name, stopwatch, engine, masks = self._unique_name(series), Stopwatch(), None, self._masks
+        try:
+            masks.check(series)
+        except InputError as error:
+            masks = Masks()
+            self._for_next_run.append((self._now_s, Fault(origin="masks not used", message=str(error))))
+        if name not in self._done:
+            with self.faults.caught(f"The analysis of {name}"):
+                engine = Engine(
+                    self.protocol, series, masks=masks, store=self._make_store(), stopwatch=stopwatch
+                )
+        run = OpenRun(name, series, self.protocol, engine, stopwatch)
+        run.prepared = self._prepared.alignments if self._prepared else None
+        for stream in self._latest_streams():
+            run.attach(stream, earlier.alignments.get(stream) if earlier else None)
+        for time_s, remark in self._for_next_run:
+            if self._prepared or isinstance(remark, Note) or time_s > self._now_s - LEAD_S:
+                run.tell(remark)
+        self._for_next_run.clear()
+        self._standby = None
+        self.runs.append(run)
+        return run
+
+    def _close(self, run: OpenRun) -> None:
+        self.runs.remove(run)
+        with self.faults.caught(f"The analysis of {run.name}"):
+            run.finish(self.streams.values())
+        self.faults.failure = self.faults.failure or run.failure
+        alignments = {feed.stream: feed.alignment for feed in run.feeds.values()}
+        self._ended.append(_Ended(run.series.id, run.next_index, alignments))
+        self.finished.append(run)
+
+    def _latest_streams(self) -> list[Stream]:
+        """Silent ones last, as the first stream to fill a role keeps it."""
+        return sorted(self.streams.values(), key=lambda stream: stream.name in self.silent)
+
+    def _unique_name(self, series: Series) -> str:
+        self.names.append(unique_name(series.name, self.names))
+        return self.names[-1]
+
+
+def unique_name(wanted: str, taken: Collection[str]) -> str:
+    """A name that is safe in a file name on any system, and differs from ``taken`` by more than case."""
+    name = stem = re.sub(r"[^A-Za-z0-9_.+-]+", "-", wanted).strip("-.")[:120] or "run"
+    repeat, lowered = 1, {other.lower() for other in taken}
+    while name.lower() in lowered:
+        name = f"{stem}_repeat-{(repeat := repeat + 1)}"
+    return name
