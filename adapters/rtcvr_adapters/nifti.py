@@ -1,65 +1,109 @@
-"""A run in one 4D NIfTI file, with its BIDS sidecar if it has one. It is read a volume at a time."""
+"""A run in a 4D NIfTI file, or in one for each echo, with its BIDS sidecars. It is read a volume at a time.
 
-import gzip
-import math
-import re
+``?tr=SECONDS`` overrules the files. ``?motion=FILE`` marks the run as already realigned.
+"""
+
 import threading
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import nibabel as nib
 import numpy as np
 
 from rtcvr.errors import InputError
-from rtcvr.events import Event, Series, SeriesEnd, Volume
-from rtcvr_adapters.text import read_sidecar
+from rtcvr.events import Event, Note, Series, SeriesEnd, Volume
+from rtcvr_adapters.address import Address
+from rtcvr_adapters.echoes import EchoCombiner
 
-_SUFFIX = re.compile(r"\.nii(\.gz)?$", re.IGNORECASE)
+if TYPE_CHECKING:
+    from rtcvr_adapters.nifti_run.image import Image
+
+HEAD_BYTES = 1024
+
+
+def is_nifti(head: bytes) -> bool:
+    """By the first ``HEAD_BYTES`` of a file, gzipped or not."""
+    with suppress(zlib.error):
+        head = zlib.decompressobj(wbits=31).decompress(head, 348)
+    return head[344:348] == b"n+1\0" or head[4:8] == b"n+2\0"
 
 
 def recognises(address: str) -> bool:
-    return bool(_SUFFIX.search(address)) and Path(address).is_file()
+    """Also a damaged file that is named as NIfTI, so that ``read`` can say what is wrong with it."""
+    with suppress(OSError, ValueError):
+        if (path := Address.parse(address).path).is_file():
+            with path.open("rb") as file:
+                head = file.read(HEAD_BYTES)
+            return is_nifti(head) or (path.name.lower().endswith((".nii", ".nii.gz")) and b"DICM" not in head)
+    return False
 
 
 def read(address: str, stop: threading.Event | None = None) -> Iterator[Event]:
-    path = Path(address)
-    try:
-        image: Any = nib.load(path)
-    except (
-        nib.filebasedimages.ImageFileError,
-        nib.spatialimages.HeaderDataError,
-        EOFError,
-        OSError,
-        zlib.error,
-    ):
-        raise InputError(f"{path} is not a whole NIfTI file; copy or convert it again.") from None
-    if len(image.shape) != 4:
-        raise InputError(f"{path} has shape {image.shape}; give a 4D run.")
-    sidecar_path = Path(_SUFFIX.sub(".json", address))
-    sidecar = read_sidecar(sidecar_path) if sidecar_path.exists() else {}
-    name = _SUFFIX.sub("", path.name).removesuffix("_bold")
+    from rtcvr_adapters.nifti_run.image import Image, stem_of
+    from rtcvr_adapters.nifti_run.motion import confounds_beside, read_motion
+    from rtcvr_adapters.nifti_run.sidecar import ECHO, echo_paths, inherited
+    from rtcvr_adapters.nifti_run.timing import Timing
+
+    source = Address.parse(address, known=["tr", "motion"])
+    images = [Image(path) for path in echo_paths(source.path) or [source.path]]
+    sidecars, first = [inherited(image.path) for image in images], images[0]
+    _check(images)
+    timing, combiner = Timing.of(first, sidecars[0], source.number("tr")), _combiner(images, sidecars)
+    name = stem_of(Path(ECHO.sub("", first.path.name)) if len(images) > 1 else first.path)
+    name = name.removesuffix("_bold") or "run"
     series = Series(
         id=name,
         name=name,
-        shape=image.shape[:3],
-        affine=image.affine,
-        tr_s=float(sidecar.get("RepetitionTime", image.header.get_zooms()[3])),
-        slice_times_s=tuple(sidecar["SliceTiming"]) if "SliceTiming" in sidecar else None,
-        volumes=image.shape[3],
+        shape=first.shape,
+        affine=first.affine,
+        tr_s=timing.tr_s,
+        slice_times_s=timing.slice_times_s,
+        slice_axis=timing.slice_axis,
+        volumes=first.volumes,
     )
-    stored = image.dataobj
-    size, index = math.prod(series.shape) * stored.dtype.itemsize, 0
-    try:
-        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
-            file.seek(stored.offset)
-            for index in range(image.shape[3]):
-                data = np.frombuffer(file.read(size), stored.dtype).reshape(series.shape, order="F")
-                if (stored.slope, stored.inter) != (1, 0):
-                    data = data * np.float32(stored.slope) + np.float32(stored.inter)
-                yield Volume(series=series, index=index, data=data)
-            file.read(1)  # reaches gzip's checksum
-    except (EOFError, OSError, ValueError, zlib.error):
-        raise InputError(f"{path} is cut short or damaged at volume {index}; copy it again.") from None
+    stated = source.options.get("motion")
+    motion_path = Path(stated) if stated else confounds_beside(first.path)
+    motion = read_motion(motion_path, first.volumes) if motion_path else [None] * first.volumes
+    yield from (Note(text=f"{name}: {note}") for note in [*timing.notes, *_notes(images, motion_path)])
+    for index, echoes in enumerate(zip(*(image.read() for image in images), strict=True)):
+        if stop and stop.is_set():
+            return
+        yield Volume(series=series, index=index, data=combiner.combine(echoes), motion=motion[index])
     yield SeriesEnd(series_id=series.id)
+
+
+def _check(images: list["Image"]) -> None:
+    first = images[0]
+    if first.volumes < 2:
+        raise InputError(f"{first.path} holds one volume; give a 4D run, or the folder of a run's volumes.")
+    if any(f"_part-{part}_" in first.path.name for part in ("phase", "real", "imag")):
+        raise InputError(f"{first.path} is not a magnitude image; give the run's part-mag file.")
+    for other in images[1:]:
+        is_alike = (other.shape, other.volumes) == (first.shape, first.volumes)
+        if not is_alike or not np.allclose(other.affine, first.affine, atol=0.01):
+            raise InputError(
+                f"{other.path} differs from the first echo in grid or length; convert both again."
+            )
+
+
+def _combiner(images: list["Image"], sidecars: list[dict[str, Any]]) -> EchoCombiner:
+    from rtcvr_adapters.nifti_run.timing import number
+
+    try:
+        return EchoCombiner([number(sidecar.get("EchoTime")) for sidecar in sidecars])
+    except InputError:
+        raise InputError(
+            f"{images[0].path} is one of {len(images)} echoes; give each its own EchoTime, in seconds, "
+            "in its sidecar."
+        ) from None
+
+
+def _notes(images: list["Image"], motion_path: Path | None) -> Iterator[str]:
+    if not images[0].is_oriented:
+        yield "the header states no orientation, so left and right are unknown."
+    if len(images) > 1:
+        yield f"{len(images)} echoes are combined, weighted by T2*."
+    if motion_path:
+        yield f"taken as already realigned, with the motion in {motion_path.name}."

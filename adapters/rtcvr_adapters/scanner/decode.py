@@ -1,0 +1,62 @@
+"""Any scanner file as parts of volumes."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from rtcvr.errors import InputError
+from rtcvr_adapters.scanner import dicom
+from rtcvr_adapters.scanner.formats import format_of
+from rtcvr_adapters.scanner.parts import Label, Part, Plan, Skipped, read_bytes
+from rtcvr_adapters.scanner.tags import CUT_SHORT
+
+
+def decode(path: Path, tr_s: float | None = None) -> Iterator[Part | Skipped]:
+    """Nothing for a file that is gone or of another kind. An ``InputError`` is a clause about the file."""
+    try:
+        match format_of(path):
+            case "dicom":
+                yield from dicom.decode(read_bytes(path))
+            case "par":
+                from rtcvr_adapters.scanner import parrec
+
+                yield from parrec.decode(path)
+            case "nifti":
+                yield _nifti_volume(path, tr_s)
+    except FileNotFoundError:
+        return
+    except OSError as error:
+        raise InputError(f"it cannot be opened: {error.strerror}") from None
+
+
+def _nifti_volume(path: Path, tr_s: float | None) -> Part | Skipped:
+    """One file of a run such as ``vol_0001.nii``, ``vol_0002.nii``."""
+    from rtcvr_adapters.nifti_run.image import Image, stem_of
+    from rtcvr_adapters.nifti_run.sidecar import inherited
+    from rtcvr_adapters.nifti_run.timing import Timing
+
+    stem = stem_of(path)
+    prefix = stem.rstrip("0123456789")
+    number = stem.removeprefix(prefix)
+    label = Label(key=str(path.parent / prefix), name="nifti")
+    try:
+        image = Image(path)
+        if image.volumes > 1 or not number:
+            reason = (
+                "4D files; give the path of one" if image.volumes > 1 else "files not named by volume number"
+            )
+            return Skipped(Label(key="nifti", name="nifti"), reason)
+        (data,) = image.read()
+    except InputError:  # its message has the file's name
+        raise InputError(CUT_SHORT) from None
+    try:
+        timing = Timing.of(image, inherited(path), tr_s)
+    except InputError:
+        timing = Timing(tr_s or 0.0)
+    return Part(
+        label=label,
+        plan=Plan(tr_s=timing.tr_s, slices=image.shape[2], slice_axis=timing.slice_axis, is_numbered=False),
+        index=int(number),
+        stored=data.T,
+        affine=image.affine,
+        times_s=timing.slice_times_s or (),
+    )
