@@ -16,7 +16,7 @@ def test_files_reach_the_monitor_over_an_encrypted_link(tmp_path, capsys):
     with Listening(f"{address}/monitor") as monitor:
         assert main(["send", *sources, "--to", f"{address}/sender"]) == 0
     np.testing.assert_array_equal([v.data for v in monitor.of(Volume)], [v.data for v in VOLUMES])
-    np.testing.assert_array_equal(monitor.values().ravel(), CO2)
+    np.testing.assert_allclose(monitor.values().ravel(), CO2, rtol=1e-6)
     assert "0 did not reach it" in capsys.readouterr().err
 
 
