@@ -29,3 +29,16 @@ def score_hybrid(cvr, delay=None):
         error = np.nan_to_num(delay[scored]) - hybrid_truth("delay")[scored]
         scores["delay_error_s"] = np.median(np.abs(error - np.median(error)))
     return scores
+
+
+POST_HOLD_EXHALES_S = (49.9, 101.8, 154.0, 206.5, 258.5, 310.3, 362.9, 414.7, 466.8, 519.7)
+"""When they reach the CO2 sensor in the breath-hold recording (model-labelled)."""
+
+
+def without_exhales(co2_mmhg, trials):
+    """The breath-hold recording's CO2 (100 Hz from -40 s), with these trials' post-hold exhales cut out."""
+    edited = co2_mmhg.copy()
+    for trial in trials:
+        peak = round((POST_HOLD_EXHALES_S[trial - 1] + 40) * 100)
+        edited[peak - 200 : peak + 200] = np.linspace(edited[peak - 200], 0.5, 400)
+    return edited

@@ -29,6 +29,7 @@ class BreathHolds(Trials):
         self._delays_s: list[float] = []
         self._offsets_s: list[float] = []
         self._sensor_lags_s: list[float] = []  # from the scheduled end of a hold to its exhale at the sensor
+        self._gap_lags_s: list[float] = []  # from its scheduled start to the breath before it, likewise
         self._still: Pause | None = None
         self._gap: Pause | None = None
         self._exhale: Exhale | None = None
@@ -37,12 +38,23 @@ class BreathHolds(Trials):
         evidence = self._evidence
         if self.is_done or not evidence.full_peaks_s:
             return -math.inf
-        earliest_s = self.onset_s - _SLACK_S
-        if self._delays_s and evidence.now_s > self.onset_s + 12 and (still := self._belt_pause()):
-            earliest_s = still.start_s + (self.line_delay_s or 0) - 5 if still.length_s > 8 else earliest_s
-        if evidence.full_peaks_s[-1] < earliest_s or evidence.now_s < self.onset_s:
+        last_s = evidence.full_peaks_s[-1]
+        if (
+            evidence.now_s < max(self.onset_s, last_s + _BREATH_PAUSE_S)
+            or last_s < self._last_breath_from_s()
+        ):
             return -math.inf
         return min(self._failed_at_s + 6, self.onset_s + self.hold_s + 30)
+
+    def _last_breath_from_s(self) -> float:
+        """The earliest that the breath before this hold can reach the sensor."""
+        if not self._gap_lags_s:
+            return self.onset_s - _SLACK_S
+        usual_s = self.planned_s + median(self._gap_lags_s[-3:])
+        is_long = self._evidence.now_s > self._evidence.full_peaks_s[-1] + 15
+        if is_long and self._delays_s and (still := self._belt_pause()) and still.length_s > 8:
+            usual_s = min(usual_s, still.start_s + self._delays_s[-1])
+        return usual_s - _BREATH_PAUSE_S
 
     def _belt_pause(self) -> Pause | None:
         if self._sensors.belt_has_clipped and self._evidence.has_co2 and not self._sensors.co2_fault:
@@ -149,7 +161,10 @@ class BreathHolds(Trials):
     def _is_exhale_overdue(self) -> bool:
         now_s, due_s = self._evidence.now_s, self._exhale_due_s()
         has_breathed_since = self._exhale is not None and now_s > max(self._exhale.known_s, due_s + 4)
-        return has_breathed_since or now_s > due_s + _PATIENCE_S
+        is_exhaling = (
+            self._evidence.waveform("co2", now_s - 1).values > self._evidence.settings.min_petco2_mmhg
+        ).any()
+        return has_breathed_since or now_s > due_s + _PATIENCE_S - (0 if is_exhaling else 2.5)
 
     def _spoilt_s(self) -> tuple[float, float]:
         due_s = self._exhale_due_s()
@@ -160,7 +175,8 @@ class BreathHolds(Trials):
     def _learn(self, trial: Trial) -> None:
         still, exhale = self._still, self._exhale
         was_held = still is not None and still.is_over and still.length_s > 0.7 * self.hold_s
-        if trial.rise_mmhg is not None and exhale:
+        if trial.rise_mmhg is not None and exhale and self._gap:
+            self._gap_lags_s.append(self._gap.start_s - self.planned_s)
             self._sensor_lags_s.append(exhale.onset_s - self.planned_s - self.hold_s)
             if still and was_held:
                 self._delays_s.append(exhale.onset_s - still.end_s)
