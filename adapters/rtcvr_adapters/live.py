@@ -53,9 +53,6 @@ class Inbox:
     def workers(self) -> int:
         return sum(worker.is_alive() for worker in self._workers)
 
-    def __len__(self) -> int:
-        return len(self._events)
-
     def put(self, *events: Event) -> None:
         with self._changed:
             for event in events:

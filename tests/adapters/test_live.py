@@ -14,12 +14,13 @@ from tests.adapters.listening import wait_until
 def test_a_full_inbox_holds_its_worker_back_and_drops_nothing(monkeypatch):
     monkeypatch.setattr(live, "CAPACITY_BYTES", 5 * 1024)
     inbox, notes = live.Inbox(), [Note(text=str(number)) for number in range(200)]
-    events = inbox.drain(threading.Event(), lambda: inbox.put(*notes))
+    accepted = []
+    events = inbox.drain(threading.Event(), lambda: [accepted.append(inbox.put(note)) for note in notes])
     taken = [next(events)]
-    wait_until(lambda: len(inbox) == 5)
+    wait_until(lambda: len(accepted) >= 1 + 5)
     for event in events:
-        assert len(inbox) <= 5
         taken.append(event)
+        assert len(accepted) <= len(taken) + 5
     assert taken == notes
 
 
