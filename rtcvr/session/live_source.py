@@ -22,7 +22,7 @@ class LiveSource:
 
     def __init__(self, address: str, kind: Kind, stop: threading.Event) -> None:
         self.kind: Kind = kind
-        self.name, self.is_file = _label(address, kind), "://" not in address
+        self.name, self.is_file = label(address, kind), "://" not in address
         self.streams: tuple[str, ...] = ()
         self.failure = ""
         self.never_started: Exception | None = None
@@ -75,7 +75,7 @@ def live_sources(bold: str | None, physio: Sequence[str], stop: threading.Event)
     return sources
 
 
-def _label(address: str, kind: Kind) -> str:
+def label(address: str, kind: Kind) -> str:
     """What to call a source: no password or option, and no path, which may hold a person's name."""
     if "://" not in address:
         return "scanner files" if kind == "bold" else "physio file"

@@ -1,7 +1,7 @@
 """A run from its first volume until its last physio: its engine, its feeds, and when it is over."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from rtcvr.engine import Engine
 from rtcvr.events import SCANNER, Event, Fault, Series, SeriesEnd, Silence, Stopped, Volume
@@ -20,7 +20,7 @@ _SUPERSEDED = 3  # volumes of other series
 
 
 class OpenRun:
-    """With no ``engine`` it only keeps time, for a run whose results exist already."""
+    """With no ``engine`` it only keeps time, for a run whose results exist already or are not wanted."""
 
     def __init__(
         self, name: str, series: Series, protocol: Protocol, engine: Engine | None, stopwatch: Stopwatch
@@ -32,6 +32,7 @@ class OpenRun:
         self.prepared: tuple[Alignment, ...] | None = None
         """For recorded files: how their physio was put into run time beforehand."""
         self.failure = ""
+        self.listener: Callable[[Event], None] | None = engine.update if engine else None
         self.feeds: dict[str, Feed] = {}
         self._protocol, self._aligner = protocol, Aligner(series, protocol.physio)
         self._was_stopped = False
@@ -113,8 +114,8 @@ class OpenRun:
         """Give the engine an event. If that goes wrong, the run says so and goes on."""
         self._was_stopped |= isinstance(event, Stopped)
         try:
-            if self.engine:
-                self.engine.update(event)
+            if self.listener:
+                self.listener(event)
         except Exception as error:
             if not self.failure:
                 self.failure = f"The analysis of {self.name} failed. {explain(error)}"

@@ -13,7 +13,7 @@ from rtcvr.events import Event, Fault, Volume
 from rtcvr.imaging.grid import Masks
 from rtcvr.protocol import Protocol
 from rtcvr.session import saved
-from rtcvr.session.alignment import TAIL_S, Physio
+from rtcvr.session.alignment import TAIL_S, Alignment, Physio
 from rtcvr.session.feed import coverage_problem, slack_s
 from rtcvr.session.matching import Match, Wanted, match
 from rtcvr.session.player import Player, Tape
@@ -52,6 +52,7 @@ def replay(
 class _Survey:
     """What a first pass finds of a series."""
 
+    tr_s: float
     indices: list[int] = field(default_factory=list)
     means: list[float] = field(default_factory=list)
 
@@ -63,6 +64,8 @@ class Files:
         self, bold: Source, physio: Sequence[Source], protocol: Protocol, masks: Masks | None = None
     ) -> None:
         self._bold = list(bold) if isinstance(bold, Iterator) else bold
+        self._is_one_run = callable(bold) or (isinstance(bold, str | Path) and not Path(bold).is_dir())
+        """If so, its header's count is trusted, which spares a first pass."""
         self._protocol, self._masks = protocol, masks or Masks()
         self._saved = saved.load(physio, protocol)
         self._surveys = cache(self._survey)
@@ -85,7 +88,7 @@ class Files:
         for first, events in _by_series(events_of(self._bold)):
             self._masks.check(first.series)
             try:
-                matches = self._match(first, is_first=is_empty)
+                matches = self._match(first)
             except InputError as error:
                 problems.append(error)
                 continue
@@ -103,11 +106,11 @@ class Files:
             )
         self.left_out = [str(problem) for problem in problems]
 
-    def _match(self, first: Volume, *, is_first: bool) -> list[Match]:
+    def _match(self, first: Volume) -> list[Match]:
         series = first.series
 
         def count() -> int:
-            return series.volumes or self._surveys()[series.id].indices[-1] + 1
+            return (self._is_one_run and series.volumes) or self._surveys()[series.id].indices[-1] + 1
 
         def signal() -> tuple[np.ndarray, np.ndarray]:
             survey = self._surveys()[series.id]
@@ -119,9 +122,13 @@ class Files:
         )
         for block, known in matches:
             stream, duration_s = block.stream, count() * series.tr_s
-            if known.method == "stated" and not is_first:
+            if (
+                known.method == "stated"
+                and not self._is_one_run
+                and self._timed_series(block, known) != series.id
+            ):
                 raise InputError(
-                    f"{stream.name} is timed for one run, so {series.name} was left out; replay it alone."
+                    f"{series.name} is left out, as {stream.name} is timed for another run; replay it alone."
                 )
             span = known.to_run_s(stream.first_s), known.to_run_s(stream.heard_s)
             if problem := coverage_problem(
@@ -129,6 +136,12 @@ class Files:
             ):
                 raise InputError(problem)
         return matches
+
+    def _timed_series(self, block: saved.Block, known: Alignment) -> str:
+        """Physio with a stated start is of one run: the longest that it covers, or the latest of those."""
+        reach_s = known.to_run_s(block.stream.heard_s) / (1 - _MAY_LACK)
+        lengths_s = {key: len(survey.indices) * survey.tr_s for key, survey in self._surveys().items()}
+        return max(reversed(lengths_s), key=lambda key: (lengths_s[key] <= reach_s, lengths_s[key]))
 
     def _first_duration_s(self) -> float | None:
         first = next((event for event in events_of(self._bold) if isinstance(event, Volume)), None)
@@ -138,7 +151,7 @@ class Files:
         surveys: dict[str, _Survey] = {}
         for event in events_of(self._bold):
             if isinstance(event, Volume):
-                survey = surveys.setdefault(event.series.id, _Survey())
+                survey = surveys.setdefault(event.series.id, _Survey(event.series.tr_s))
                 survey.indices.append(event.index)
                 survey.means.append(
                     float(np.nan_to_num(event.data, posinf=0, neginf=0).mean(dtype=np.float64))

@@ -144,7 +144,7 @@ class Runner:
         with self.session.faults.caught(f"Finishing {run.name}"):
             jobs = source.engine.deferred() if source.engine else {}
             run = replace(run, snapshot=run.snapshot.including(self._fit(source, jobs)))
-            source.engine = None
+            source.engine = source.listener = None
             if self._last and self._last.name == run.name:
                 self._last = run
             self._unwritten.append((source, run))

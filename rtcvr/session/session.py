@@ -61,7 +61,10 @@ class _Ended(NamedTuple):
 
 
 class Session:
-    """Runs whose names are in ``done`` have results already, and are passed through without analysis."""
+    """Runs whose names are in ``done`` have results already, and are passed through without analysis.
+
+    With ``instead_of_analysis`` all runs are; it is called with each as it opens, to set its listener.
+    """
 
     def __init__(
         self,
@@ -70,6 +73,7 @@ class Session:
         masks: Masks | None = None,
         make_store: Callable[[], VoxelStore] = MemoryStore,
         done: Collection[str] = (),
+        instead_of_analysis: Callable[[OpenRun], None] | None = None,
     ) -> None:
         self.protocol, self.protocol_name = protocol or Protocol(), ""
         self.faults = Faults()
@@ -81,6 +85,7 @@ class Session:
         self.streams: dict[str, Stream] = {}
         self.silent: dict[str, Silence] = {}
         self._masks, self._make_store, self._done = masks or Masks(), make_store, done
+        self._instead_of_analysis = instead_of_analysis
         self._now_s = 0.0
         self._began_s: float | None = None
         self._prepared: Prepared | None = None
@@ -196,12 +201,14 @@ class Session:
         except InputError as error:
             masks = Masks()
             self._for_next_run.append((self._now_s, Fault(origin="masks not used", message=str(error))))
-        if name not in self._done:
+        if name not in self._done and not self._instead_of_analysis:
             with self.faults.caught(f"The analysis of {name}"):
                 engine = Engine(
                     self.protocol, series, masks=masks, store=self._make_store(), stopwatch=stopwatch
                 )
         run = OpenRun(name, series, self.protocol, engine, stopwatch)
+        if self._instead_of_analysis:
+            self._instead_of_analysis(run)
         run.prepared = self._prepared.alignments if self._prepared else None
         for stream in self._latest_streams():
             run.attach(stream, earlier.alignments.get(stream) if earlier else None)

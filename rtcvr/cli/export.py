@@ -1,0 +1,32 @@
+import argparse
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from rtcvr.cli import running
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "source", metavar="SOURCE", help="a session.sqlite, a scanner's folder or a NIfTI file"
+    )
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the dataset")
+    parser.add_argument("--overwrite", action="store_true", help="replace runs of the same name there")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from rtcvr.outputs.bids import Dataset
+    from rtcvr.session.export import export
+    from rtcvr.session.recording import Recording, is_recording
+    from rtcvr.session.session import Arrival
+    from rtcvr.session.sources import open_source
+
+    dataset = Dataset(arguments.out, overwrite=arguments.overwrite)
+    with ExitStack() as stack:
+        if is_recording(Path(arguments.source)):
+            arrivals = stack.enter_context(closing(Recording(Path(arguments.source)))).arrivals()
+        else:
+            arrivals = (Arrival(0.0, event) for event in open_source(arguments.source))
+        for path, problems in export(arrivals, dataset):
+            print(path, flush=True)
+            for problem in problems:
+                running.warn(problem)

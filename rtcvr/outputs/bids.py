@@ -1,0 +1,202 @@
+"""Runs as a raw BIDS dataset. Volumes wait in a temporary file, so a run of any length fits in memory."""
+
+import gzip
+import io
+import re
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+
+from rtcvr import __version__
+from rtcvr.errors import InputError, OutputError
+from rtcvr.events import Breaths, Channel, Event, Samples, Series, Volume
+from rtcvr.outputs.files import write_bytes, write_json
+from rtcvr.physio.channels import find_roles
+from rtcvr.protocol import Protocol, protocol_toml
+from rtcvr.protocol.settings import Physio
+
+_SUBJECT = "sub-01"
+_COLUMNS = {"co2": "co2", "belt": "respiratory", "pulse": "cardiac", "trigger": "trigger"}
+_END_TIDAL_HZ = 1.0
+_README = """Exported by rtcvr. The participant is called 01: no name, id or date is kept.
+Physio times count from the start of each run's first stored volume. Lost samples are n/a, and volumes
+that never came are NaN. Where a run had a protocol, it is in code/.
+"""
+
+
+class RawRun:
+    """Collects one run's events, with physio in run time."""
+
+    def __init__(self, series: Series, protocol: Protocol) -> None:
+        self.series, self.protocol = series, protocol
+        self.physio: dict[tuple[str, tuple[Channel, ...]], list[Any]] = {}
+        self._spool = tempfile.TemporaryFile()  # noqa: SIM115
+        self._places: dict[int, tuple[int, np.dtype]] = {}
+
+    @property
+    def count(self) -> int:
+        return max(self._places) + 1
+
+    @property
+    def missing(self) -> int:
+        return self.count - len(self._places)
+
+    def update(self, event: Event) -> None:
+        if isinstance(event, Volume) and event.index not in self._places:
+            self._places[event.index] = (self._spool.tell(), event.data.dtype)
+            with _writing(Path(tempfile.gettempdir())):
+                self._spool.write(event.data.tobytes("F"))
+        elif isinstance(event, Samples) and len(event.values):
+            self.physio.setdefault((event.stream, event.channels), []).append(event)
+        elif isinstance(event, Breaths) and len(event.times_s):
+            self.physio.setdefault((event.stream, ()), []).append(event)
+
+    def write_bold(self, path: Path) -> None:
+        """Voxels keep their type, unless it must hold NaN or varies."""
+        dtype = np.result_type(
+            *{dtype for _, dtype in self._places.values()}, *[np.float32] * bool(self.missing)
+        )
+        header, series = nib.Nifti1Header(), self.series
+        header.set_data_dtype(dtype := dtype.newbyteorder("="))
+        header.set_data_shape((*series.shape, self.count))
+        header.set_qform(series.affine, code="scanner")
+        header.set_sform(series.affine, code="scanner")
+        header.set_zooms((*series.voxel_size_mm, series.tr_s))
+        header.set_xyzt_units("mm", "sec")
+        header.set_dim_info(slice=series.slice_axis)
+        header.write_to(start := io.BytesIO())
+        partial = path.with_name(f".{path.name}.partial")
+        with _writing(path), self._spool:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with partial.open("wb") as raw, gzip.GzipFile("", "wb", 1, raw, mtime=0) as file:
+                file.write(start.getvalue())
+                for index in range(self.count):
+                    file.write(self._voxels(index).astype(dtype).tobytes())
+            partial.replace(path)
+
+    def _voxels(self, index: int) -> np.ndarray:
+        size = int(np.prod(self.series.shape))
+        if index not in self._places:
+            return np.full(size, np.nan)
+        offset, dtype = self._places[index]
+        self._spool.seek(offset)
+        return np.frombuffer(self._spool.read(size * dtype.itemsize), dtype)
+
+
+class Dataset:
+    def __init__(self, folder: Path, *, overwrite: bool = False) -> None:
+        if folder.exists() and not folder.is_dir():
+            raise OutputError(f"{folder} is a file; give --out a folder.")
+        if not overwrite and any((folder / name).exists() for name in (_SUBJECT, "dataset_description.json")):
+            raise OutputError(f"{folder} already holds a dataset; choose another --out, or pass --overwrite.")
+        self._folder, self._runs = folder, 0
+
+    def add(self, run: RawRun, timing: Sequence[dict[str, Any]] = ()) -> Path:
+        """Write a run and return its image's path. ``timing`` says how each physio stream was aligned."""
+        series, self._runs = run.series, self._runs + 1
+        named = re.search(r"task-([A-Za-z0-9]+)", series.name)
+        task = _label(named[1] if named else run.protocol.task.kind or series.name) or "unknown"
+        stem = self._folder / _SUBJECT / "func" / f"{_SUBJECT}_task-{task}_run-{self._runs:02d}"
+        if self._runs == 1:
+            self._describe()
+        with _writing(stem):
+            for stale in stem.parent.glob(f"{stem.name}_*physio.*"):
+                stale.unlink()
+        run.write_bold(path := Path(f"{stem}_bold.nii.gz"))
+        sidecar: dict[str, Any] = {
+            "TaskName": task,
+            "RepetitionTime": series.tr_s,
+            "SeriesDescription": series.name,
+        }
+        if series.slice_times_s:
+            sidecar |= {
+                "SliceTiming": list(series.slice_times_s),
+                "SliceEncodingDirection": "ijk"[series.slice_axis],
+            }
+        write_json(Path(f"{stem}_bold.json"), sidecar)
+        for number, ((stream, _), events) in enumerate(run.physio.items(), start=1):
+            label = f"_recording-{_label(stream)[:20]}{number}" * (len(run.physio) > 1)
+            about = next(({"Alignment": found} for found in timing if found["stream"] == stream), {})
+            _write_physio(Path(f"{stem}{label}_physio"), _joined(events), run.protocol.physio, about)
+        if run.protocol != Protocol():
+            settled = dict.fromkeys([*_COLUMNS, "scan_start_s", "dummy_triggers"])
+            text = protocol_toml(run.protocol.changed(physio=settled))
+            write_bytes(self._folder / "code" / f"{stem.name}_protocol.toml", text.encode())
+        return path
+
+    def _describe(self) -> None:
+        made_by = [{"Name": "rtcvr", "Version": __version__}]
+        about = {
+            "Name": "rtcvr export",
+            "BIDSVersion": "1.10.0",
+            "DatasetType": "raw",
+            "GeneratedBy": made_by,
+        }
+        write_json(self._folder / "dataset_description.json", about)
+        write_bytes(self._folder / "README", _README.encode())
+
+
+def _joined(events: Sequence[Any]) -> Samples:
+    """On the one even grid that BIDS allows: the nearest sample, or straight lines between breaths."""
+    first = events[0]
+    if isinstance(first, Breaths):
+        times_s, mmhg = (
+            np.concatenate([getattr(e, name) for e in events]) for name in ("times_s", "petco2_mmhg")
+        )
+        values = np.interp(np.arange(times_s[0], times_s[-1] + 1e-9, 1 / _END_TIDAL_HZ), times_s, mmhg)[
+            :, None
+        ]
+        channels = (Channel("petco2", "mmHg"),)
+        return Samples(
+            stream=first.stream, channels=channels, rate_hz=_END_TIDAL_HZ, start_s=times_s[0], values=values
+        )
+    count = round((max(event.end_s for event in events) - first.start_s) * first.rate_hz)
+    values = np.full((count, len(first.channels)), np.nan, np.result_type(first.values, np.float32))
+    for event in events:
+        begin, end = (
+            max(0, round((t - first.start_s) * first.rate_hz)) for t in (event.start_s, event.end_s)
+        )
+        rows = np.rint(
+            (first.start_s + np.arange(begin, end) / first.rate_hz - event.start_s) * event.rate_hz
+        )
+        values[begin:end] = event.values[rows.astype(int).clip(0, len(event.values) - 1)]
+    return replace(first, values=values)
+
+
+def _write_physio(stem: Path, samples: Samples, settings: Physio, about: dict[str, Any]) -> None:
+    try:
+        roles = find_roles(samples.channels, settings)
+    except InputError:  # ambiguous channels keep their own names
+        roles = {}
+    standard = {
+        column: _COLUMNS[role] for role, column in roles.items() if samples.channels[column].name != "petco2"
+    }
+    columns: dict[str, dict[str, str]] = {}
+    for index, channel in enumerate(samples.channels):
+        name = standard.get(index) or re.sub(r"\W+", "_", channel.name.lower(), flags=re.ASCII).strip("_")
+        if not name or name in columns or (index not in standard and name in _COLUMNS.values()):
+            name = f"channel{index + 1}"
+        columns[name] = {"LongName": channel.name} | ({"Units": channel.unit} if channel.unit else {})
+    digits = "%.9g" if samples.values.dtype == np.float32 else "%.12g"
+    np.savetxt(text := io.BytesIO(), np.where(np.isinf(samples.values), np.nan, samples.values), digits, "\t")
+    write_bytes(Path(f"{stem}.tsv.gz"), text.getvalue().replace(b"nan", b"n/a"))
+    timing = {"SamplingFrequency": samples.rate_hz, "StartTime": round(float(samples.start_s), 6)}
+    write_json(Path(f"{stem}.json"), timing | {"Columns": list(columns)} | columns | about)
+
+
+def _label(text: str) -> str:
+    return re.sub(r"[^A-Za-z0-9]", "", text)
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise OutputError(f"{path} cannot be written ({error.strerror}); free space there.") from None
