@@ -28,9 +28,9 @@ _TEXT_SUFFIX = re.compile(r"\.(txt|tsv|csv)(\.gz)?$", re.IGNORECASE)
 
 
 def recognises(address: str) -> bool:
-    path = Address.parse(address).path
+    source = Address.parse(address)
     try:
-        return bool(_session_files(path))
+        return "columns" not in source.options and bool(_session_files(source.path))
     except (OSError, ValueError):
         return False
 

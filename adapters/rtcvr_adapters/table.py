@@ -89,8 +89,8 @@ class Table:
             if self._rate_hz and abs(spacing.step * self._rate_hz - 1) > 0.02:
                 raise self._unclear(f"its time column gives {spacing.rate_hz:.5g} Hz", "leave out rate=")
             if not unit:
-                step = f"a step of {found[1].step:.3g} is {spacing.step:.3g} s"
-                yield f"column {found[0].channel.name} is taken as time{_IN.get(self._seconds, '')} ({step})"
+                step = f"{spacing.step:.3g} s between rows"
+                yield f"column {found[0].number} is taken as time{_IN.get(self._seconds, '')} ({step})"
         elif self._rate_hz:
             spacing = Spacing(1 / self._rate_hz)
         else:

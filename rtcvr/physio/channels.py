@@ -75,16 +75,17 @@ def review(events: Iterable[Event], settings: Physio) -> list[Note | Fault]:
     for role in ROLES:
         if (name := getattr(settings, role)) and not filled[role] and not (has_breaths and role == "co2"):
             raise InputError(
-                f'No channel is called "{name}". {_listing(traces)}; name one of them as {role}.'
+                f'No channel is called "{name}". {_listing(traces)}; name one with --channel {role}=NAME.'
             )
     if has_breaths:
         return []
-    if not filled["co2"] and not filled["belt"]:
-        example = next((channels[0].name for _, channels in traces), "NAME")
-        raise InputError(
-            f"No channel is named like CO2 or a belt. {_listing(traces)}; name them in the protocol, "
-            f'as in [physio] co2 = "{example}", and likewise belt and trigger.'
-        )
+    if not filled["co2"]:
+        remedy = f"{_listing(traces)}; add --channel co2=NAME"
+        if not filled["belt"]:
+            raise InputError(
+                f"No channel is named like CO2 or a belt. {remedy}, and likewise belt and trigger."
+            )
+        return [Note(text=f"No channel is named like CO2. {remedy} if one of them is.")]
     return [found for c, parts in filled["co2"].items() if (found := _review_co2(c, parts, settings))]
 
 
@@ -161,13 +162,13 @@ def _listing(traces: dict[tuple[str, tuple[Channel, ...]], list[np.ndarray]]) ->
 def _ambiguous(role: str, names: list[str]) -> InputError:
     listed = ", ".join(f'"{name}"' for name in names)
     return InputError(
-        f"Several channels could be {role}: {listed}; name one in the protocol, "
-        f'as in [physio] {role} = "{names[0]}".'
+        f'Several channels could be {role}: {listed}; choose one, as in --channel "{role}={names[0]}".'
     )
 
 
 def _unclear_unit(finding: str) -> InputError:
     return InputError(
         f"{finding}, so its value in mmHg is not known; in the protocol's [physio] table, "
-        'set co2_unit = "%", "kPa" or "mmHg", or co2_mmhg_per_volt.'
+        'set co2_unit = "%", "kPa" or "mmHg" as is right, or co2_mmhg_per_volt. '
+        "A text table also takes the unit after its name, as in ?columns=time,co2[%],o2,trigger."
     )

@@ -84,3 +84,6 @@ def test_a_bad_companion_is_a_fault_and_a_bad_main_file_an_error(tmp_path):
 def test_other_folders_and_tables_are_not_claimed(tmp_path):
     assert not respiract.recognises(files.write(tmp_path / "raw.txt", files.table_text()))
     assert not respiract.recognises(str(tmp_path))
+    assert not respiract.recognises(
+        files.write(tmp_path / "RGM.txt", files.rgm_text()) + "?columns=time,co2,-,-"
+    )

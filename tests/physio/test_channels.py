@@ -33,7 +33,7 @@ def test_roles(names, chosen, roles):
 
 def test_a_calibrated_channel_beats_its_voltage_and_two_belts_need_a_choice():
     assert find_roles([Channel("CO2 raw", "Volts"), Channel("CO2", "mmHg")], Physio()) == {"co2": 1}
-    with pytest.raises(InputError, match=r'"Chest", "Abdomen".*belt = "Chest"'):
+    with pytest.raises(InputError, match=r'"Chest", "Abdomen".*--channel "belt=Chest"'):
         find_roles([Channel("Chest"), Channel("Abdomen")], Physio())
 
 
@@ -60,7 +60,7 @@ def test_units(unit, settings, mmhg):
         (("co2", "", CO2 / 7), {}, r"0.0357 to 5.46.*co2_unit"),
         (("co2", "Volts", CO2 / 71), {}, "co2_mmhg_per_volt"),
         (("co2", "% or kPa", CO2 / 7), {}, "co2_unit"),
-        (("2", "", CO2), {}, r'"2" \(0.25 to 38.2\).*co2 = "2"'),
+        (("2", "", CO2), {}, r'"2" \(0.25 to 38.2\).*--channel co2='),
         (("co2", "mmHg", CO2), {"belt": "chest"}, r'called "chest".*"co2"'),
     ],
 )
@@ -74,5 +74,6 @@ def test_review_notes_an_assumed_unit_and_names_a_dead_channel():
     assert isinstance(note, Note) and "mmHg" in note.text
     (fault,) = review(recording(("CO2 left", "Volts", NOISE), ("belt", "", BELT)), Physio())
     assert isinstance(fault, Fault) and "CO2 left" in fault.origin and "dead" in fault.message
+    assert '"gas" (0.25 to 38.2)' in review(recording(("gas", "", CO2), ("belt", "", BELT)), Physio())[0].text
     assert review(recording(("co2", "mmHg", CO2)), Physio()) == []
     assert review([Breaths(stream="a", times_s=np.ones(1), petco2_mmhg=np.ones(1))], Physio()) == []
