@@ -3,6 +3,7 @@
 ``?tr=SECONDS`` overrules the files. ``?motion=FILE`` marks the run as already realigned.
 """
 
+import re
 import threading
 import zlib
 from collections.abc import Iterator
@@ -16,11 +17,13 @@ from rtcvr.errors import InputError
 from rtcvr.events import Event, Note, Series, SeriesEnd, Volume
 from rtcvr_adapters.address import Address
 from rtcvr_adapters.echoes import EchoCombiner
+from rtcvr_adapters.sidecars import merged, sidecars_of, stem_of
 
 if TYPE_CHECKING:
     from rtcvr_adapters.nifti_run.image import Image
 
 HEAD_BYTES = 1024
+_ECHO = re.compile(r"_echo-([0-9]+)(?=[_.])")
 
 
 def is_nifti(head: bytes) -> bool:
@@ -41,17 +44,16 @@ def recognises(address: str) -> bool:
 
 
 def read(address: str, stop: threading.Event | None = None) -> Iterator[Event]:
-    from rtcvr_adapters.nifti_run.image import Image, stem_of
+    from rtcvr_adapters.nifti_run.image import Image
     from rtcvr_adapters.nifti_run.motion import confounds_beside, read_motion
-    from rtcvr_adapters.nifti_run.sidecar import ECHO, echo_paths, inherited
     from rtcvr_adapters.nifti_run.timing import Timing
 
     source = Address.parse(address, known=["tr", "motion"])
-    images = [Image(path) for path in echo_paths(source.path) or [source.path]]
-    sidecars, first = [inherited(image.path) for image in images], images[0]
+    images = [Image(path) for path in _echo_paths(source.path)]
+    sidecars, first = [merged(sidecars_of(image.path)) for image in images], images[0]
     _check(images)
     timing, combiner = Timing.of(first, sidecars[0], source.number("tr")), _combiner(images, sidecars)
-    name = stem_of(Path(ECHO.sub("", first.path.name)) if len(images) > 1 else first.path)
+    name = stem_of(Path(_ECHO.sub("", first.path.name)) if len(images) > 1 else first.path)
     name = name.removesuffix("_bold") or "run"
     series = Series(
         id=name,
@@ -74,6 +76,16 @@ def read(address: str, stop: threading.Event | None = None) -> Iterator[Event]:
     yield SeriesEnd(series_id=series.id)
 
 
+def _echo_paths(path: Path) -> list[Path]:
+    """The files of all the run's echoes, in order."""
+    if not (_ECHO.search(path.name) and path.is_file()):
+        return [path]
+    run = _ECHO.sub("", path.name)
+    others = (other for other in path.parent.iterdir() if _ECHO.sub("", other.name) == run)
+    found = sorted((int(match[1]), other) for other in others if (match := _ECHO.search(other.name)))
+    return [other for _, other in found]
+
+
 def _check(images: list["Image"]) -> None:
     first = images[0]
     if first.volumes < 2:
@@ -92,7 +104,7 @@ def _combiner(images: list["Image"], sidecars: list[dict[str, Any]]) -> EchoComb
     from rtcvr_adapters.nifti_run.timing import number
 
     try:
-        return EchoCombiner([number(sidecar.get("EchoTime")) for sidecar in sidecars])
+        return EchoCombiner([number(sidecar.get("echotime")) for sidecar in sidecars])
     except InputError:
         raise InputError(
             f"{images[0].path} is one of {len(images)} echoes; give each its own EchoTime, in seconds, "

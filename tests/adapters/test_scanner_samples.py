@@ -3,6 +3,7 @@
 import json
 import shutil
 import subprocess
+from pathlib import Path
 
 import nibabel as nib
 import numpy as np
@@ -97,6 +98,17 @@ def test_parrec_equals_nibabels_floating_point_values(samples):
     np.testing.assert_allclose(series.affine, images[0].affine)
     assert series.tr_s == 1
     assert sum("phase" in text for text in texts_of(events, Note)) == 1
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["phantom_EPI_asc_CLEAR_2_1", "phantom_varscale", "phantom_truncated"])
+def test_a_whole_run_in_one_par_file(name):
+    path = Path(nib.__file__).parent / "tests" / "data" / f"{name}.PAR"
+    image, events = nib.parrec.load(path, scaling="fp", permit_truncated=True), read(path)
+    (series,) = runs_of(events)
+    np.testing.assert_allclose(data_of(events), image.get_fdata(), rtol=1e-5, atol=0.1)
+    np.testing.assert_allclose(series.affine, image.affine)
+    assert series.tr_s == 2 and not texts_of(events, Fault)
 
 
 def test_each_series_passed_over_is_reported_once(samples):

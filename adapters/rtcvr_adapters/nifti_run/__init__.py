@@ -1,1 +1,1 @@
-"""The voxels, sidecars, timing and motion of a NIfTI run, for ``rtcvr_adapters.nifti``. Internal."""
+"""The voxels, timing and motion of a NIfTI run, for ``rtcvr_adapters.nifti``. Internal."""

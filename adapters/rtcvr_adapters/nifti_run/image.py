@@ -1,8 +1,6 @@
 """One NIfTI-1 or NIfTI-2 file, gzipped or not, read a volume at a time."""
 
 import math
-import re
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,10 +18,6 @@ _MAX_HEADER_BYTES = 2**26
 _MAX_GZIP_RATIO = 1100  # deflate cannot do better than 1032 to 1
 _MM_PER_UNIT = {1: 1000.0, 3: 0.001}
 _SECONDS_PER_UNIT = {8: 1.0, 16: 1e-3, 24: 1e-6}
-
-
-def stem_of(path: Path) -> str:
-    return re.sub(r"(\.nii)?(\.gz)?$", "", path.name, flags=re.IGNORECASE)
 
 
 class Image:
@@ -91,7 +85,7 @@ class Image:
         try:
             with self.path.open("rb") as file:
                 yield igzip.IGzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
-        except (EOFError, igzip.BadGzipFile, isal_zlib.error, zlib.error):
+        except (EOFError, igzip.BadGzipFile, isal_zlib.error):  # type: ignore[misc]
             raise InputError(f"{self.path} is cut short or damaged in {what}; copy it again.") from None
         except OSError as error:
             raise InputError(f"{self.path} cannot be read ({error.strerror}); check the path.") from None

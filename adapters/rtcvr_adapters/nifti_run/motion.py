@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from rtcvr.errors import InputError
-from rtcvr_adapters.nifti_run.image import stem_of
+from rtcvr_adapters.sidecars import stem_of
 from rtcvr_adapters.text import read_text
 
 _FMRIPREP = ["trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z"]

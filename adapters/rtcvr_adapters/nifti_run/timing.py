@@ -20,7 +20,7 @@ class Timing:
 
     @classmethod
     def of(cls, image: Image, sidecar: dict[str, Any], tr_s: float | None) -> "Timing":
-        """``tr_s`` is the user's, and settles any doubt."""
+        """The sidecar's keys are in lower case. ``tr_s`` is the user's, and settles any doubt."""
         timing = cls(0.0)
         timing.tr_s = timing._find_tr_s(image, sidecar) if tr_s is None else tr_s
         timing._find_slice_times(image, sidecar)
@@ -28,7 +28,7 @@ class Timing:
 
     def _find_tr_s(self, image: Image, sidecar: dict[str, Any]) -> float:
         header_s = _plausible_s(image.time_step, image.time_unit_s or 1)
-        if (stated := sidecar.get("RepetitionTime")) is None:
+        if (stated := sidecar.get("repetitiontime")) is None:
             if header_s is None or (image.time_step == 1 and not image.time_unit_s):  # 1 is the default
                 raise InputError(f"{image.path} has no usable TR in its header or a sidecar; {_REMEDY}.")
             if header_s != round(image.time_step * (image.time_unit_s or 0), 9):
@@ -53,15 +53,15 @@ class Timing:
 
     def _find_slice_times(self, image: Image, sidecar: dict[str, Any]) -> None:
         header_axis = 2 if image.slice_axis is None else image.slice_axis
-        direction = sidecar.get("SliceEncodingDirection") or "ijk"[header_axis]
+        direction = sidecar.get("sliceencodingdirection") or "ijk"[header_axis]
         if direction not in ("i", "j", "k", "i-", "j-", "k-"):
             raise InputError(
                 f"{image.path}: SliceEncodingDirection is not i, j, k, i-, j- or k-; correct it."
             )
         self.slice_axis = "ijk".index(direction[0])
-        stated = sidecar.get("SliceTiming")
-        if sidecar.get("SliceTimingCorrected") is True:  # fMRIPrep has moved all slices to one time
-            stated = [sidecar.get("StartTime", 0)] * image.shape[self.slice_axis]
+        stated = sidecar.get("slicetiming")
+        if sidecar.get("slicetimingcorrected") is True:  # fMRIPrep has moved all slices to one time
+            stated = [sidecar.get("starttime", 0)] * image.shape[self.slice_axis]
         if not stated:
             return
         times = [number(time) for time in stated] if isinstance(stated, list) else [math.nan]

@@ -8,6 +8,7 @@ from rtcvr_adapters.scanner import dicom
 from rtcvr_adapters.scanner.formats import format_of
 from rtcvr_adapters.scanner.parts import Label, Part, Plan, Skipped, read_bytes
 from rtcvr_adapters.scanner.tags import CUT_SHORT
+from rtcvr_adapters.sidecars import merged, stem_of
 
 
 def decode(path: Path, tr_s: float | None = None) -> Iterator[Part | Skipped]:
@@ -30,8 +31,7 @@ def decode(path: Path, tr_s: float | None = None) -> Iterator[Part | Skipped]:
 
 def _nifti_volume(path: Path, tr_s: float | None) -> Part | Skipped:
     """One file of a run such as ``vol_0001.nii``, ``vol_0002.nii``."""
-    from rtcvr_adapters.nifti_run.image import Image, stem_of
-    from rtcvr_adapters.nifti_run.sidecar import inherited
+    from rtcvr_adapters.nifti_run.image import Image
     from rtcvr_adapters.nifti_run.timing import Timing
 
     stem = stem_of(path)
@@ -49,7 +49,7 @@ def _nifti_volume(path: Path, tr_s: float | None) -> Part | Skipped:
     except InputError:  # its message has the file's name
         raise InputError(CUT_SHORT) from None
     try:
-        timing = Timing.of(image, inherited(path), tr_s)
+        timing = Timing.of(image, merged(filter(Path.exists, [path.with_name(f"{stem}.json")])), tr_s)
     except InputError:
         timing = Timing(tr_s or 0.0)
     return Part(

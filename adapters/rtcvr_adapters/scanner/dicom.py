@@ -91,7 +91,7 @@ def _plan(tags: Tags, positions: int) -> Plan:
     plan = Plan(
         tr_s=round(tags.number("RepetitionTime") / 1000, 6),
         slices=tags.count("PhilipsSlices"),
-        echoes=tags.count("PhilipsEchoes", 1),
+        echoes=max(tags.count("PhilipsEchoes"), 1),
         volumes=tags.count("NumberOfTemporalPositions") or None,
     )
     plan = ge.plan(tags, plan) if ge.made(tags) else siemens.plan(tags, plan)
@@ -137,14 +137,17 @@ def _index(tags: Tags, plan: Plan) -> int:
         return tags.count("TemporalPositionIndex") - 1
     if ge.made(tags):
         return (tags.count("InstanceNumber") - 1) // (plan.slices * plan.echoes)
-    return tags.count("TemporalPositionIdentifier", tags.count("AcquisitionNumber")) - 1
+    if number := tags.count("TemporalPositionIdentifier") or tags.count("AcquisitionNumber"):
+        return number - 1
+    return (tags.count("InstanceNumber") - 1) // plan.echoes if siemens.is_mosaic(tags) else -1
 
 
 def _part(label: Label, plan: Plan, tags: Tags, pixels: np.ndarray) -> Part:
     frame_s = _unix_s(tags, tags.text("FrameAcquisitionDateTime"))
     stamp_s = frame_s or _unix_s(tags, tags.text("AcquisitionDate") + tags.text("AcquisitionTime"))
     stored, affine, index = pixels[None], _affine(tags, len(pixels)), _index(tags, plan)
-    times_s: tuple[float, ...] = (frame_s,) if frame_s else ()
+    # Siemens' own times jitter less within a volume, but jump between volumes.
+    times_s = tags.numbers("SiemensFrameTime") or ((frame_s,) if frame_s else ())
     clock_s = None
     if ge.made(tags):  # its time of day is the series', not the volume's
         stamp_s, (times_s, clock_s) = None, ge.timing(tags, plan, index)

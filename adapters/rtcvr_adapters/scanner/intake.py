@@ -19,7 +19,8 @@ RECENT_S = 300.0
 PATIENCE_S = 5.0
 _RETRY_S = 0.2
 _DISORDER_S = 30.0  # how much older than a series' first volume its other files may be
-_KEPT_OPEN = 16  # files; the rest of a batch are read twice, to bound memory
+_KEPT_OPEN_BYTES = 2**26  # the rest of a large batch is read twice
+_HEADER_BYTES = 2**18
 
 
 @dataclass
@@ -51,7 +52,7 @@ class Intake:
         self._old: dict[Path, list[tuple[float, Path]]] = {}
         self._written_s: dict[str, tuple[float, float]] = {}  # when each series' first and last files were
         self._strange_s = math.inf  # when a file of no known format was first met
-        self._room = 0
+        self._room_bytes = 0
 
     def set_aside(self, files: dict[Path, float]) -> None:
         """Files from before the watch, with their times: read only if their series turns out to go on."""
@@ -61,10 +62,12 @@ class Intake:
     def take(self, files: dict[Path, float], now_s: float, *, is_all: bool = False) -> Iterator[Event]:
         """New or changed files, with their times. If that ``is_all``, each series ends at its last file."""
         changed = {header_of(path): changed_s for path, changed_s in files.items()}
+        if self._only and Path(self._only) in changed:  # a whole run in one PAR file
+            changed = {Path(self._only): changed[Path(self._only)]}
         for path in changed:
             self._doubts.pop(path, None)
         retries = [path for path, doubt in self._doubts.items() if now_s - doubt.tried_s >= _RETRY_S]
-        self._room = _KEPT_OPEN
+        self._room_bytes = _KEPT_OPEN_BYTES
         opened = list(self._open([*changed, *retries], now_s))
         fresh = [file for file in opened if file.path in changed]
         for file in fresh:
@@ -102,9 +105,9 @@ class Intake:
             if first is None or self._only not in (None, first.label.key):
                 self._doubts.pop(path, None)
                 continue
-            self._room -= 1
+            self._room_bytes -= _held_bytes(first)
             index = first.index if isinstance(first, Part) else None
-            yield _File(path, first.label, index, chain([first], parts) if self._room >= 0 else None)
+            yield _File(path, first.label, index, chain([first], parts) if self._room_bytes >= 0 else None)
 
     def _beginnings(self, opened: list[_File], times_s: dict[Path, float], now_s: float) -> Iterator[_File]:
         """The old files of each series that is first met in its middle."""
@@ -170,7 +173,14 @@ class Intake:
     def _give_up(self, now_s: float) -> Iterator[Event]:
         stale = [path for path, doubt in self._doubts.items() if now_s - doubt.since_s > PATIENCE_S]
         for problem, count in Counter(self._doubts.pop(path).problem for path in stale).items():
-            if problem:
+            if problem and not self._only:  # it may be of another series, and a gap is reported anyway
                 others = f", and {count - 1} more like it" if count > 1 else ""
                 message = f"A file is left out{others}: {problem}; check the export, or copy it again."
                 yield Fault(origin=SCANNER, message=message)
+
+
+def _held_bytes(first: Part | Skipped) -> int:
+    """About how much memory an open file takes: its parts are views of all its pixels."""
+    if isinstance(first, Skipped):
+        return _KEPT_OPEN_BYTES // 4  # unknown
+    return _HEADER_BYTES + getattr(first.stored.base, "nbytes", first.stored.nbytes)

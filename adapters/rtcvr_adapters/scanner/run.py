@@ -109,11 +109,11 @@ class Run:
 
 
 def _slice_times_s(first: Stack, second: Stack, tr_s: float) -> tuple[float, ...] | None:
-    """The second volume's, as the first's can be nonsense. Like dcm2niix, keep a sound first mosaic's."""
+    """The first volume's, unless the second disagrees: with multiband, the first can be nonsense."""
     early, late = first.slice_times_s(tr_s), second.slice_times_s(tr_s)
     if late is None or first.shape != second.shape:
         return early
-    is_sound = early and len(first.parts) == 1 and np.allclose(early, late, rtol=0, atol=_JITTER_S)
+    is_sound = early and np.allclose(early, late, rtol=0, atol=_JITTER_S)
     return early if is_sound else late
 
 

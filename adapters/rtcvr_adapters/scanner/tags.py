@@ -59,6 +59,7 @@ _WANTED = {
     0x00211019: "SiemensProtocol",
     0x0021104F: "GeSlices h",
     0x0021105E: "GeTimer",
+    0x00211104: "SiemensFrameTime",
     0x00211175: "SiemensFrameType",
     0x0025101B: "GeProtocol",
     0x00280008: "NumberOfFrames",
