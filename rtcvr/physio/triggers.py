@@ -106,6 +106,11 @@ def _train_from(pulses_s: Sequence[float], first: int, period_s: float) -> Train
     # A stray can fall in step with what follows; it is then alone, or well ahead of the rest.
     if per_slot[0] < 0.75 * per_volume or slots[1] > 2:
         return None
+    if (
+        bisect.bisect(pulses_s, times_s[-1] + 0.9 * period_s) - bisect.bisect_left(pulses_s, times_s[-1])
+        < per_volume / 2
+    ):
+        del slots[-1], times_s[-1]  # the last slice of the volume before
     slope = float(np.polyfit(slots, times_s, 1)[0])
     return Train(times_s[0], slope, slots[-1] + 1, slots[-1] + 1 - len(slots), per_volume)
 

@@ -22,6 +22,7 @@ _EXPORT_S = 4.0  # volumes that steadily come later than this after their trigge
 _STAMP_S = 0.15  # a stamp this near a trigger names it
 _SLIP_S = 0.015  # drift is corrected in steps of this size
 _USE_TRIGGERS = "record the scanner's trigger with the physio"
+_SEVERAL = "It holds several scans that could be this run; replay the files, which compares their data."
 
 
 class Aligner:
@@ -79,9 +80,9 @@ class Aligner:
             return known
         extra = round((trains[-1].last_s - last_s) / self._tr_s)
         dummies = round((known.start_s - trains[-1].start_s) / self._tr_s) + extra
-        if extra == 0:
+        if extra == 0 and known.doubt != _SEVERAL:
             return replace(known, doubt="", detail=f"{known.detail}, confirmed by their count")
-        if not is_whole or dummies < 0 or self._settings.dummy_triggers is not None:
+        if not (extra and is_whole) or dummies < 0 or self._settings.dummy_triggers is not None:
             return known
         doubt = (
             f"There were {dummies} more triggers than volumes, so physio may be out of step; "
@@ -105,13 +106,14 @@ class Aligner:
             trains = [t for t in trains if t.start_s < began_s + 2 and t.last_s > began_s - _PATIENCE_S]
         if not trains:
             return None
-        train = next((t for t in trains if t.volumes == self._series.volumes), trains[-1])
+        fitting = [t for t in trains if t.volumes == self._series.volumes] or trains[::-1]
+        train = fitting[0]
         skipped, doubt = self._dummies(stream, train)
         if is_live and train.start_s < seen_from_s + self._tr_s:
             skipped = math.floor((self._began_s - stream.lag_s - train.start_s) / self._tr_s + 0.1)
             doubt = "Physio began after the scan, so its first trigger is unknown; start physio first."
-        elif not is_live and len(trains) > 1 and train.volumes != self._series.volumes:
-            doubt = "Several scans have this TR, and the last was taken; replay the files to choose by count."
+        elif not is_live and len(fitting) > 1:
+            doubt = _SEVERAL
         detail = f"by triggers, after {skipped} for dummy scans" if skipped > 0 else "by triggers"
         return Alignment(stream.name, "triggers", train.start_s + skipped * self._tr_s, detail, doubt)
 

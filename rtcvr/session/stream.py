@@ -14,6 +14,7 @@ from rtcvr.protocol import settings
 from rtcvr.session.alignment import Layout, Physio, announcement, layout_of, span_s
 
 KEEP_S = 300.0
+_PACE_S = 3.0
 _MAX_PULSES = 200_000
 _RESTART_S = 5.0  # a shorter step back is a repeated message
 
@@ -44,10 +45,10 @@ class Stream:
     @property
     def is_real_time(self) -> bool:
         """Whether its data come as they are measured, so that arrival times mean something."""
-        if not self.recent:
-            return False
-        arrived_s, oldest = self.recent[0]
-        return self.heard_s - (span_s(oldest) or (0, 0))[0] < 1.3 * (self.arrived_s - arrived_s) + 5
+        for arrived_s, event in reversed(self.recent):
+            if (waited_s := self.arrived_s - arrived_s) >= _PACE_S and (span := span_s(event)):
+                return self.heard_s - span[1] < 1.3 * waited_s + 1
+        return False
 
     def is_continued_by(self, event: Physio) -> bool:
         span = span_s(event)
