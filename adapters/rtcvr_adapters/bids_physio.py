@@ -14,7 +14,8 @@ from rtcvr_adapters.address import Address
 from rtcvr_adapters.layout import Dialect, Layout
 from rtcvr_adapters.rows import Reader, RowParser, read_table
 from rtcvr_adapters.sampling import Sampler, Spacing
-from rtcvr_adapters.text import head, named, read_sidecar
+from rtcvr_adapters.sidecars import is_json, lower_keys, merged, sidecars_of, stem_of
+from rtcvr_adapters.text import head, named
 
 _STREAM = "bids"
 _SUFFIX = re.compile(r"\.(tsv|csv|txt|json)(\.gz)?$", re.IGNORECASE)
@@ -26,7 +27,7 @@ def recognises(address: str) -> bool:
     try:
         if source.options or not _SUFFIX.search(source.target) or not source.path.is_file():
             return False
-        texts = [(head(path) or "").lower() for path in _sidecars(source.path)]
+        texts = [(head(path) or "").lower() for path in sidecars_of(source.path)]
     except (OSError, ValueError):
         return False
     return any('"columns"' in text or _stem(source.path).endswith("physio") for text in texts)
@@ -35,9 +36,9 @@ def recognises(address: str) -> bool:
 def read(address: str, stop: threading.Event | None = None) -> Iterator[Event]:
     given = Address.parse(address, ()).path
     tables = [
-        path for path in sorted(given.parent.iterdir()) if _SUFFIX.search(path.name) and not _is_json(path)
+        path for path in sorted(given.parent.iterdir()) if _SUFFIX.search(path.name) and not is_json(path)
     ]
-    own = [path for path in tables if _stem(path) == _stem(given)] if _is_json(given) else [given]
+    own = [path for path in tables if _stem(path) == _stem(given)] if is_json(given) else [given]
     if not own:
         raise InputError(f"{given} is a sidecar with no table beside it; give {_stem(given)}.tsv.gz.")
     others = {
@@ -48,7 +49,7 @@ def read(address: str, stop: threading.Event | None = None) -> Iterator[Event]:
 
 
 def _recording(path: Path) -> Iterator[Event]:
-    sidecar = _merged_sidecar(path)
+    sidecar = merged(sidecars_of(path))
     with named(path):
         yield from _events(path, sidecar)
 
@@ -56,7 +57,7 @@ def _recording(path: Path) -> Iterator[Event]:
 def _other_recording(path: Path) -> Iterator[Event]:
     """One that was not asked for by name must not stop the rest."""
     try:
-        sidecar = _merged_sidecar(path)
+        sidecar = merged(sidecars_of(path))
         if str(sidecar.get("physiotype")).lower() != "eyetrack":
             yield from _events(path, sidecar)
     except InputError:
@@ -116,41 +117,14 @@ def _channels(sidecar: dict[str, Any]) -> tuple[Channel, ...]:
     channels = []
     for name, unit in zip(map(str.strip, names), units, strict=True):
         if isinstance(about := sidecar.get(name.lower()), dict):
-            unit = _lower_keys(about).get("units", unit)
+            unit = lower_keys(about).get("units", unit)
         channels.append(Channel(name, str(unit or "").strip()))
     return tuple(channels)
 
 
-def _merged_sidecar(path: Path) -> dict[str, Any]:
-    return {
-        key: value for found in _sidecars(path) for key, value in _lower_keys(read_sidecar(found)).items()
-    }
-
-
-def _sidecars(path: Path) -> list[Path]:
-    """Those that apply by BIDS inheritance, the most general first."""
-    parts = _stem(path).split("_")
-    folders = list(path.absolute().parents)[:4]
-    top = next((i for i, folder in enumerate(folders) if (folder / "dataset_description.json").is_file()), 0)
-    found = []
-    for folder in reversed(folders[: top + 1]):
-        candidates = [(_stem(p).split("_"), p) for p in folder.iterdir() if _is_json(p)]
-        applying = [(len(own), p) for own, p in candidates if own[-1] == parts[-1] and set(own) <= set(parts)]
-        found += [p for _, p in sorted(applying)]
-    return found
-
-
 def _stem(path: Path) -> str:
-    return _SUFFIX.sub("", path.name).lower()
+    return stem_of(path).lower()
 
 
 def _run(path: Path) -> str:
     return _RECORDING.sub("", _stem(path)).lstrip("_")
-
-
-def _is_json(path: Path) -> bool:
-    return path.name.lower().endswith((".json", ".json.gz"))
-
-
-def _lower_keys(mapping: dict[str, Any]) -> dict[str, Any]:
-    return {key.strip().lower(): value for key, value in mapping.items()}

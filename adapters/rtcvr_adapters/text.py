@@ -151,7 +151,7 @@ def open_bytes(path: Path) -> Iterator[BinaryIO]:
             is_gzipped = file.read(2) == _GZIP_MAGIC
             file.seek(0)
             yield igzip.open(file) if is_gzipped else file
-    except (EOFError, isal_zlib.IsalError, gzip.BadGzipFile):
+    except (EOFError, isal_zlib.error, gzip.BadGzipFile):  # type: ignore[misc]  # isal's stubs are wrong
         raise InputError("it is cut short or damaged; copy it again.") from None
     except OSError as error:
         raise InputError(f"it cannot be read ({error.strerror}); check the path.") from None
