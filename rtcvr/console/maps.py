@@ -72,7 +72,7 @@ def _overlay(snapshot: Snapshot, found: MapSet, wish: Wish) -> tuple[np.ndarray,
         "reach": f"{words.clock(found.reach_s)} ({found.volumes} volumes)",
         "grey_cvr": cvr_words(found, snapshot.scan.grid),
         "precision": precision_words(found, snapshot.scan.grid),
-        "distrust": distrust_words(found, snapshot.quality),
+        "distrust": distrust_words(found, snapshot),
     }
     return values, scale, about
 

@@ -68,15 +68,19 @@ class TerminalDisplay:
         snapshot = run.snapshot
         if self._is_new((run.name,)):
             yield f"{run.name}{' (simulated)' if is_simulated else ''} has started.", ""
+        news: list[tuple[float, str, str]] = []
         for number, trial in enumerate(snapshot.quality.trials, start=1):
             if self._is_new((run.name, number, trial.status)):
-                yield f"  {_trial_words(number, trial)}", "" if trial.status == "ok" else "warn"
+                news.append(
+                    (trial.onset_s, _trial_words(number, trial), "" if trial.status == "ok" else "warn")
+                )
         for notice in snapshot.notices:
             if self._is_new((run.name, notice)):
-                yield f"  {_notice_words(notice)}", "warn" if notice.kind == "fault" else ""
+                news.append((notice.time_s, _notice_words(notice), "warn" if notice.kind == "fault" else ""))
         for call in snapshot.quality.events:
             if self._is_new((run.name, call)):
-                yield f"  {clock(call.time_s)} {_call_words(call)}", call.state
+                news.append((call.time_s, f"{clock(call.time_s)} {_call_words(call)}", call.state))
+        yield from ((f"  {text}", state) for _, text, state in sorted(news))
         minute = snapshot.time_s // _PROGRESS_EVERY_S
         if not self._is_live and minute > 0 and self._is_new((run.name, "minute", minute)):
             yield f"  {_progress_words(snapshot)}", ""

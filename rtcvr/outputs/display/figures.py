@@ -5,7 +5,7 @@ import numpy as np
 from rtcvr.estimators.maps import MapSet
 from rtcvr.imaging.grid import Grid
 from rtcvr.outputs.display.words import unit_words
-from rtcvr.quality.report import Report
+from rtcvr.snapshot import Snapshot
 
 _MAX_COLLINEARITY = 0.9
 
@@ -35,14 +35,13 @@ def precision_words(found: MapSet, grid: Grid) -> str:
     return "" if median is None else f"±{median:.2g} a voxel{caveat}"
 
 
-def distrust_words(found: MapSet, quality: Report) -> str:
+def distrust_words(found: MapSet, snapshot: Snapshot) -> str:
     """Why these maps should not be believed; empty if nothing speaks against them."""
-    if quality.current.state == "stop":
+    state, share = snapshot.quality.current.state, found.details.get("motion_collinearity", 0)
+    if state == "stop":
         return "Do not trust these maps: the run has failed."
-    if found.key.reference == "petco2" and quality.current.state == "fallback":
+    if state == "fallback" and found.key.reference == "petco2":
         return "Do not trust these maps: CO2 has failed. Use the belt or grey-matter reference."
-    if (share := found.details.get("motion_collinearity", 0)) > _MAX_COLLINEARITY:
-        return (
-            f"Take care: head motion explains {100 * share:.0f} % of the reference, so these maps are weak."
-        )
+    if snapshot.protocol.fit.motion_regressors and share > _MAX_COLLINEARITY:
+        return f"These maps are noisy: head motion explains {100 * share:.0f} % of the reference."
     return ""

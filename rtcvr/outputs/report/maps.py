@@ -75,7 +75,7 @@ def _introduction(snapshot: Snapshot, found: MapSet) -> Iterator[Html]:
         facts.append(f"grey-matter median {median}")
     if precision := precision_words(found, grid):
         facts.append(f"standard error {precision}")
-    distrust = distrust_words(found, snapshot.quality)
+    distrust = distrust_words(found, snapshot)
     yield _heading(found.key)
     yield tag("p", " · ".join(facts))
     yield tag("p", distrust, class_="mark", data_state="stop") if distrust else NOTHING

@@ -1,0 +1,269 @@
+"""The page in Chromium. One module holds every browser test, so that they share one browser."""
+
+import io
+import re
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from PIL import Image
+from playwright.sync_api import expect, sync_playwright
+
+from rtcvr.console import Console
+from rtcvr.events import Note, Stopped
+from rtcvr.outputs.report import write_report
+from rtcvr.protocol import parse_protocol
+from rtcvr.session.view import PastRun, Playback, SourceHealth
+from rtcvr.snapshot import Notice
+from tests.console.browser import launch
+from tests.console.runs import Recorder, standby_view, views, with_snapshot
+
+MARKUP = '<img src=x onerror="window.hacked=1"></script><b>bold</b>'
+SPIES = """
+window.letters = [];
+window.beeps = 0;
+const { fillText, drawImage } = CanvasRenderingContext2D.prototype;
+CanvasRenderingContext2D.prototype.fillText = function (text, x, y) {
+  if (this.canvas.id === "slices") letters.push([text, x, y]);
+  fillText.call(this, text, x, y);
+};
+CanvasRenderingContext2D.prototype.drawImage = function (strip, start, ...rest) {
+  if (start === 0) letters = [];
+  drawImage.call(this, strip, start, ...rest);
+};
+const { start } = OscillatorNode.prototype;
+OscillatorNode.prototype.start = function (when) { beeps++; start.call(this, when); };
+"""
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser(chromium_path):
+    with sync_playwright() as playwright:
+        yield launch(playwright, chromium_path)
+
+
+@pytest.fixture
+def controls():
+    return Recorder()
+
+
+@pytest.fixture
+def console(controls):
+    with Console(controls, port=0) as console:
+        yield console
+
+
+@pytest.fixture
+def page(browser):
+    """It fails its test on any script error, and on any request to another host."""
+    problems = []
+    page = browser.new_page(viewport={"width": 1366, "height": 768})
+    page.set_default_timeout(60_000)
+    page.add_init_script(SPIES)
+    page.on("pageerror", lambda error: problems.append(error.stack))
+    page.on("console", lambda message: "Content Security" in message.text and problems.append(message.text))
+    local = ("http://127.0.0.1:", "data:", "file:")
+    page.on("request", lambda request: request.url.startswith(local) or problems.append(request.url))
+    yield page
+    page.close()
+    assert not problems
+
+
+def show(page, console, view):
+    """Paused, so that a view which the test holds still does not count as a hung engine."""
+    console(replace(view, playback=view.playback or Playback(0, 284, 1, is_paused=True)))
+    if page.url != console.url:
+        page.goto(console.url)
+    snapshot = view.run.snapshot if view.run else view.standby
+    expect(page.get_by_role("status")).to_have_attribute("data-state", snapshot.quality.current.state)
+
+
+def pixels(locator):
+    return np.asarray(Image.open(io.BytesIO(locator.screenshot())).convert("RGB")).astype(int)
+
+
+def steal_pixels(page):
+    """The x and y of the blue pixels, once there are any."""
+    for _ in range(30):
+        red, _, blue = pixels(page.locator("#slices")).T
+        if (is_blue := blue > red + 100).any():
+            return np.nonzero(is_blue)
+    raise AssertionError("The map has no negative voxel.")
+
+
+def click_lesion(page):
+    xs, ys = steal_pixels(page)
+    middle = len(xs) // 2
+    page.locator("#slices").click(position={"x": int(xs[middle]), "y": int(ys[middle])})
+
+
+def test_a_good_run_from_sensor_check_to_the_end(page, console):
+    early, midway, finished = views()
+    show(page, console, standby_view())
+    expect(page.get_by_role("status")).to_contain_text("Ready")
+    expect(page.locator("#readings")).to_contain_text(re.compile(r"[34]\d mmHg"))
+    show(page, console, early)
+    expect(page.locator("#phase")).to_have_text("Hold 1 in12 s")
+    expect(page.locator("#map-notice")).to_contain_text("No map yet")
+    show(page, console, midway)
+    expect(page.get_by_role("status")).to_contain_text("Carry on")
+    expect(page.locator("#phase")).to_have_text("Hold 412 s left")
+    expect(page.locator("#trials .label")).to_have_text(["OK", "OK", "OK", "Now", "at 3:52"])
+    expect(page.locator("#power-key")).to_contain_text("provisional")
+    expect(page.locator("#map-unit")).to_have_text("%BOLD/mmHg")
+    expect(page.locator("#simulated")).to_be_visible()
+    expect(page.locator(".lane canvas")).to_have_count(4)
+    for size in ({"width": 1920, "height": 1080}, {"width": 1366, "height": 768}):
+        page.set_viewport_size(size)
+        assert page.evaluate("[document.body.scrollWidth, document.body.scrollHeight]") == list(size.values())
+    show(page, console, finished)
+    expect(page.locator("#power-key")).to_contain_text("final")
+    assert page.evaluate("beeps") == 0
+
+
+def test_a_failing_run_says_why_and_beeps_unless_muted(page, console):
+    early, midway, _ = views("no-exhale")
+    show(page, console, early)
+    page.locator("#run-name").click()
+    expect(page.locator("#sound")).to_have_text("Mute")
+    show(page, console, midway)
+    expect(page.get_by_role("status")).to_have_attribute("data-state", "fallback")
+    expect(page.get_by_role("status")).to_contain_text(re.compile("Fallback.*No exhale.*breathe out", re.S))
+    expect(page.locator("#trials .failed")).to_have_count(3)
+    expect(page.locator("#choose-reference")).not_to_have_value("petco2")
+    assert page.evaluate("beeps") == 2
+    page.get_by_role("button", name="Mute").click()
+    show(page, console, early)
+    show(page, console, midway)
+    assert page.evaluate("beeps") == 2
+
+
+@pytest.mark.parametrize("axes", ["RAS", "LPS", "ASL"])
+def test_the_lesion_is_on_the_side_marked_left(page, console, axes):
+    show(page, console, views(axes=axes)[2])
+    expect(page.locator("#map-unit")).to_have_text("%BOLD/mmHg")
+    page.get_by_role("button", name="3 planes").click()
+    page.wait_for_function("() => letters.map(([text]) => text).join('') === 'RLRLAP'")
+    (_, right_x, _), (_, left_x, _), *_ = page.evaluate("letters")
+    xs, _ = steal_pixels(page)
+    assert np.median(xs[xs < left_x]) > 0.3 * right_x + 0.7 * left_x
+
+
+def test_a_voxel_click_shows_its_course_and_a_reload_restores_everything(page, console):
+    show(page, console, with_snapshot(views()[1], notices=(Notice(60, "note", "coughed"),)))
+    page.get_by_label("Method").select_option("bel")
+    page.get_by_role("button", name="Last 90 s").click()
+    expect(page.locator("#choose-map")).to_contain_text("Time to peak")
+    click_lesion(page)
+    expect(page.locator("#voxel-place")).to_contain_text(re.compile(r"^L \d+"))
+    expect(page.locator("#voxel-values")).to_contain_text(re.compile(r"CVR −0\.\d+ %BOLD/mmHg"))
+    for plot in ("#course", "#curve"):
+        red, _, blue = pixels(page.locator(f"{plot} canvas")).T
+        assert (red > blue + 100).sum() > 50, "the fit's orange line is missing"
+    before = {part: page.locator(part).inner_text() for part in ("#banner", "#trials", "main", "footer")}
+    page.reload()
+    for part, text in before.items():
+        expect(page.locator(part)).to_have_text(text, use_inner_text=True)
+    expect(page.get_by_label("Method")).to_have_value("bel")
+    expect(page.get_by_role("button", name="Last 90 s")).to_have_attribute("aria-pressed", "true")
+    assert "coughed" in before["footer"] and len(steal_pixels(page)[0])
+
+
+def test_maps_by_keyboard(page, console):
+    show(page, console, views()[2])
+    steal_pixels(page)
+    page.locator("#slices").press("Enter")
+    expect(page.locator("#voxel")).to_be_visible()
+    for _ in range(4):
+        page.keyboard.press("ArrowRight")
+    expect(page.locator("#voxel-place")).to_contain_text(re.compile(r"^L [34]\d"))
+    page.keyboard.press("Escape")
+    expect(page.locator("#voxel")).to_be_hidden()
+    page.locator("#threshold").press("End")
+    expect(page.locator("#threshold-value")).to_have_text("1")
+    assert any(np.ptp(pixels(page.locator("#slices")), axis=2).max() < 10 for _ in range(30)), (
+        "colour remains"
+    )
+
+
+def test_the_operators_input_reaches_the_session(page, console, controls, tmp_path):
+    show(page, console, replace(views()[1], playback=Playback(186, 284, 5, is_paused=True)))
+    page.get_by_role("button", name="Add note").click()
+    page.locator("#note-dialog input").fill("coughed")
+    page.keyboard.press("Enter")
+    page.get_by_role("button", name="I stopped this run").click()
+    page.get_by_role("button", name="Yes, I stopped it").click()
+    page.locator("#open-protocol").click()
+    expect(page.locator("#protocol-dialog")).to_be_visible()
+    (tmp_path / "bad.toml").write_text("[task]\nhold_s = 'long'")
+    page.get_by_label("protocol file").set_input_files(tmp_path / "bad.toml")
+    page.get_by_role("button", name="Use this protocol").click()
+    expect(page.locator("#protocol-dialog .error")).to_contain_text("bad.toml: [task] hold_s")
+    page.get_by_label("Start from").select_option("breath-hold")
+    page.get_by_label("Each lasts").fill("15")
+    page.get_by_role("button", name="Use this protocol").click()
+    expect(page.locator("#protocol-dialog")).to_be_hidden()
+    note, stopped, choice = controls.events
+    assert (note, stopped) == (Note(text="coughed"), Stopped())
+    assert (parse_protocol(choice.toml).task.hold_s, parse_protocol(choice.toml).task.period_s) == (15, 58)
+
+    for act in (
+        page.get_by_role("button", name="Play").click,
+        lambda: page.get_by_label("Replay speed").select_option("20"),
+        lambda: page.get_by_label("Replay position").press("Home"),
+    ):
+        with page.expect_response("**/commands/playback"):
+            act()
+    assert controls.playback == [{"is_paused": False}, {"speed": 20}, {"seek_s": 0}]
+
+
+def test_names_and_notes_stay_text_in_the_page_and_its_report(page, console, tmp_path):
+    view = with_snapshot(views()[2], notices=(Notice(5, "note", MARKUP),))
+    run = replace(view.run, name=MARKUP, alignment=MARKUP)
+    write_report(tmp_path / "report.html", run)
+    past = PastRun(MARKUP, "good", MARKUP, 142, False, tmp_path / "report.html")
+    source = SourceHealth(MARKUP, "bold", "failed", MARKUP)
+    show(page, console, replace(view, run=run, past=(past,), sources=(source,), protocol_name=MARKUP))
+    expect(page.locator("#run-name")).to_have_text(MARKUP)
+    expect(page.locator("#faults")).to_contain_text(MARKUP)
+    page.get_by_role("button", name="Runs and reports").click()
+    with page.expect_popup() as opened:
+        page.get_by_role("link", name="Open report").click()
+    report = opened.value
+    expect(report.locator("h1")).to_have_text(MARKUP)
+    for each in (page, report):
+        assert each.locator("img[src=x]").count() == 0
+        assert each.evaluate("window.hacked") is None
+    report.wait_for_load_state()
+    assert report.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
+    assert 3 <= len(re.findall(rb"/Type /Page\b", report.pdf(format="A4"))) <= 6
+
+
+def test_a_hung_engine_shows_no_stale_green(page, console, monkeypatch):
+    show(page, console, views()[1])
+    console(views()[1])
+    monkeypatch.setattr(console._feed, "_stored_at", console._feed._stored_at - 60)
+    expect(page.get_by_role("status")).to_contain_text("No update")
+    assert_no_green(page)
+
+
+def test_the_demo_turns_green_and_a_killed_server_leaves_none(page, tmp_path):
+    command = [sys.executable, "-u", "-m", "rtcvr", "demo", "--speed", "50", "--port", "0", "--no-browser"]
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True, "errors": "replace"}
+    with subprocess.Popen(command, cwd=tmp_path, **options) as demo:
+        try:
+            page.goto(next(found[0] for line in demo.stdout if (found := re.search(r"http://\S+/", line))))
+            expect(page.get_by_role("status")).to_have_attribute("data-state", "good")
+        finally:
+            demo.kill()
+    expect(page.get_by_role("status")).to_have_attribute("data-state", "disconnected")
+    expect(page.get_by_role("status")).to_contain_text("Disconnected")
+    assert_no_green(page)
+
+
+def assert_no_green(page):
+    red, green, blue = pixels(page).T
+    assert not (green > np.maximum(red, blue) + 20).any()
