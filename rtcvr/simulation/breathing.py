@@ -88,14 +88,14 @@ def perform_trials(script: Script, person: Person) -> tuple[Trial, ...]:
 
 
 def gas_target_mmhg(script: Script, trials: tuple[Trial, ...], time_s: np.ndarray) -> np.ndarray:
-    """The change in end-tidal CO2 that the gas aims for. A sine swings by the step to either side."""
+    """The change in end-tidal CO2 that the gas aims for. A sine's step runs from trough to crest."""
     task, share = script.task, np.zeros_like(time_s)
     for trial in trials if task.kind == "gas" else ():
         since_s = time_s - trial.onset_s
         if task.waveform == "block":
             share += (since_s >= 0) & (since_s < trial.hold_s)
         elif trial.hold_s and task.period_s:
-            share += np.sin(2 * np.pi * np.clip(since_s / task.period_s, 0, 1))
+            share += 0.5 * np.sin(2 * np.pi * np.clip(since_s / task.period_s, 0, 1))
     return (task.step_mmhg or 0.0) * share
 
 

@@ -6,12 +6,12 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import nibabel as nib
 import numpy as np
 
 from rtcvr import __version__
 from rtcvr.errors import OutputError
 from rtcvr.events import Volume
+from rtcvr.outputs.bids import RawRun
 from rtcvr.outputs.files import write_bytes, write_image, write_json, write_table
 from rtcvr.protocol import protocol_toml
 from rtcvr.simulation.phantom import LABELS
@@ -92,13 +92,10 @@ def _sidecar(path: Path) -> Path:
 
 def _write_bold(path: Path, run: SimulatedRun, volumes: Iterable[Volume]) -> None:
     series, scenario = run.series, run.truth.script.scenario
-    data = np.empty((*series.shape, len(run.truth.motion)), np.int16, order="F")
+    raw = RawRun(series, run.protocol)
     for volume in volumes:
-        data[..., volume.index] = volume.data
-    image = nib.Nifti1Image(data, series.affine)
-    image.header.set_zooms((*series.voxel_size_mm, series.tr_s))
-    image.header.set_xyzt_units("mm", "sec")
-    write_bytes(path, image.to_bytes())
+        raw.update(volume)
+    raw.write_bold(path)
     sidecar: dict[str, Any] = {
         "TaskName": scenario,
         "TaskDescription": f"Simulated: {SCENARIOS[scenario]}.",

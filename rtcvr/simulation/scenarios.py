@@ -10,7 +10,7 @@ from rtcvr.errors import ProtocolError
 from rtcvr.protocol import Task, load_protocol
 
 SCENARIOS = {
-    "good": "every hold is done well and every sensor works",
+    "good": "the task is done well and every sensor works",
     "no-hold": "the participant keeps breathing",
     "short-hold": "holds last a quarter to a half of their length",
     "no-exhale": "the participant breathes in first after a hold, so its CO2 is never seen",

@@ -147,8 +147,8 @@ def test_gas_blocks_reach_their_step(scenario, step_mmhg, expected):
     assert (co2.min() > 0.65 * co2.max()) == (expected > 0)
 
 
-def test_a_sine_swings_by_the_step_to_either_side():
-    truth = simulate("gas", task=Task(waveform="sine", step_mmhg=4)).truth
+def test_a_sine_swings_by_the_step_from_trough_to_crest():
+    truth = simulate("gas", task=Task(waveform="sine", step_mmhg=8)).truth
     during = (truth.breath_times_s > 60) & (truth.breath_times_s < 420)
     turns = np.exp(2j * np.pi * truth.breath_times_s[during] / 120)
     mmhg = truth.petco2_mmhg[during]
