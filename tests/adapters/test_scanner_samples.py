@@ -141,6 +141,20 @@ def test_ge_slice_timing_without_the_timer_comes_from_the_protocol(samples, name
     np.testing.assert_allclose(planned.slice_times_s, timed.slice_times_s, atol=2e-4)
 
 
+def test_a_whole_run_in_one_enhanced_file_in_any_order_of_frames(samples, tmp_path):
+    paths = sorted((samples / "siemens_xa60_mixed_folder").iterdir())[13:16]
+    files = [pydicom.dcmread(path) for path in paths]
+    frames = [
+        (file.PerFrameFunctionalGroupsSequence[k], file.pixel_array[k]) for k in range(10) for file in files
+    ]
+    groups, pixels = zip(*frames[::-1], strict=True)
+    whole = files[0]
+    whole.PerFrameFunctionalGroupsSequence, whole.NumberOfFrames = list(groups), len(groups)
+    whole.PixelData = np.stack(pixels).tobytes()
+    whole.save_as(tmp_path / "run.dcm")
+    np.testing.assert_array_equal(data_of(read(tmp_path)), data_of(read(paths[0])))
+
+
 def implicit(dataset):
     dataset.file_meta.TransferSyntaxUID = pydicom.uid.ImplicitVRLittleEndian
 

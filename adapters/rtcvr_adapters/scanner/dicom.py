@@ -143,11 +143,13 @@ def _index(tags: Tags, plan: Plan) -> int:
 
 
 def _part(label: Label, plan: Plan, tags: Tags, pixels: np.ndarray) -> Part:
-    frame_s = _unix_s(tags, tags.text("FrameAcquisitionDateTime"))
-    stamp_s = frame_s or _unix_s(tags, tags.text("AcquisitionDate") + tags.text("AcquisitionTime"))
+    moment = tags.text("FrameAcquisitionDateTime") or tags.text("AcquisitionDate") + tags.text(
+        "AcquisitionTime"
+    )
+    stamp_s = _unix_s(tags, moment)
     stored, affine, index = pixels[None], _affine(tags, len(pixels)), _index(tags, plan)
     # Siemens' own times jitter less within a volume, but jump between volumes.
-    times_s = tags.numbers("SiemensFrameTime") or ((frame_s,) if frame_s else ())
+    times_s = tags.numbers("SiemensFrameTime") or ((stamp_s,) if stamp_s else ())
     clock_s = None
     if ge.made(tags):  # its time of day is the series', not the volume's
         stamp_s, (times_s, clock_s) = None, ge.timing(tags, plan, index)
