@@ -102,7 +102,7 @@ def _review_co2(channel: Channel, parts: list[np.ndarray], settings: Physio) -> 
     if high - low < max(_FLAT_VOLTS / _VOLTS.get(unit, 1.0), 8 * noise):
         return Fault(
             origin=f"Channel {channel.name}",
-            message=f"it is dead: it stays within {span} throughout. Check the analyser's power and cable.",
+            message=f"it is dead, with 99 % of its samples at {span}. Check the analyser's power and cable.",
         )
     raise _unclear_unit(f"Channel {channel.name} runs from {span}")
 
