@@ -13,6 +13,7 @@ from rtcvr.physio.waveform import RATE_HZ, Waveform
 
 PLAUSIBLE_MMHG = (15.0, 100.0)
 _SWING_MMHG = 2.5
+_PLATEAU_MMHG = 0.3
 _SMOOTHING = 5  # samples
 _STALL_S = 3.0  # a plateau that gains nothing for this long has become a pause
 _HEARTBEAT_WIDTH_S = 0.7  # cardiogenic ripples are narrower
@@ -81,8 +82,11 @@ class EndTidalDetector:
         start_s = now_s - (len(cycle) + _SMOOTHING // 2) / RATE_HZ
         half_up = next(i for i, value in enumerate(cycle) if value >= top - swing / 2)
         width_s = sum(value >= top - 0.3 * swing for value in cycle) / RATE_HZ
+        # Noise can put the highest sample anywhere on a flat plateau; the breath ends where the plateau does.
+        late = range(self._peak, min(self._peak + RATE_HZ, len(cycle)))
+        end = max(i for i in late if cycle[i] >= top - _PLATEAU_MMHG)
         exhale = Exhale(
-            time_s=start_s + self._peak / RATE_HZ,
+            time_s=start_s + end / RATE_HZ,
             mmhg=top,
             known_s=now_s,
             onset_s=start_s + half_up / RATE_HZ,

@@ -85,7 +85,7 @@ class Physiology:
             except InputError as error:
                 self.problems.append((event.start_s, str(error)))
                 self.refused.add(role)
-                continue
+                gain = 1.0  # its shape still tells a dead channel from a wrong unit
             routes[role] = _Route(column, gain)
             self._resamplers[role] = Resampler()
             self.streams.setdefault(role, event.stream)
@@ -95,7 +95,7 @@ class Physiology:
 
     def _take_waveform(self, role: str, fresh: Waveform) -> None:
         self.heard_s[role] = fresh.end_s
-        if role == "co2":
+        if role == "co2" and role not in self.refused:
             for exhale in self._end_tidal.update(fresh):
                 self._take_exhale(exhale)
             self._track_losses(role, fresh, self.petco2)

@@ -23,6 +23,7 @@ _PLAIN = {
     "no-task": "No task was found in the data; give a --protocol to have the run judged.",
     "ok": "All is well; carry on.",
     "finished": "The run went well; nothing needs repeating.",
+    "recovered": "Several trials failed before a good last one; see how many remain before you rely on the maps.",
     "recovering": "The last trial was good; carry on, and watch the next one.",
 }
 _LEADS = {

@@ -37,7 +37,7 @@ class Evidence:
 
     @property
     def has_co2(self) -> bool:
-        return "co2" in self.physiology.streams or "co2" in self.physiology.refused
+        return "co2" in self.physiology.streams
 
     @property
     def has_belt(self) -> bool:

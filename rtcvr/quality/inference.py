@@ -13,7 +13,8 @@ from rtcvr.quality.power import band_power_pct, periodogram, task_band_hz
 
 _MIN_HOLD_S, _MAX_HOLD_S = 9.0, 45.0
 _MIN_BLOCK_S, _BLOCK_RISE_MMHG = 25.0, 3.5
-_PERIODS_S = (25.0, 300.0)
+_LONGEST_PERIOD_S = 450.0
+_BOLD_PERIODS_S = (25.0, 300.0)
 
 
 class Inference:
@@ -23,6 +24,8 @@ class Inference:
         self.task = self._stated = stated
         self._evidence = evidence
         self._holds: list[tuple[float, float]] = []  # start and length
+        self.seen_until_s = -math.inf
+        """No trial is expected to end after this: nothing says that the task goes on."""
 
     def update(self) -> None:
         evidence, stated = self._evidence, self._stated
@@ -45,7 +48,9 @@ class Inference:
         return None
 
     def _blocks(self) -> list[tuple[float, float]]:
-        breaths = self._evidence.breaths_between(-30, math.inf)
+        breaths = self._evidence.breaths_between(
+            max(-30, self._evidence.now_s - 2 * _LONGEST_PERIOD_S), math.inf
+        )
         if len(breaths) < 20:
             return []
         times_s = np.arange(breaths[0].time_s, breaths[-1].time_s)
@@ -65,7 +70,7 @@ class Inference:
         period_s = self._stated.period_s or float(np.polyfit(numbers, starts_s, 1)[0])
         # The last block may still be under way.
         hold_s = self._stated.hold_s or median((lengths_s[:-1] if kind == "gas" else lengths_s).tolist())
-        if hold_s + 5 < period_s <= 3600 and starts_s[0] <= 7200 and hold_s <= 1800:
+        if hold_s + 5 < period_s <= _LONGEST_PERIOD_S and starts_s[0] <= 7200:
             found = {
                 "kind": kind,
                 "first_hold_s": max(starts_s[0], 0.0),
@@ -73,16 +78,17 @@ class Inference:
                 "period_s": period_s,
             }
             self.task = replace(self._stated, **found)  # type: ignore[arg-type]
+            self.seen_until_s = starts_s[-1] + hold_s + (period_s - hold_s) / 2
 
     def _bold_period_s(self) -> float | None:
         scan, grey = self._evidence.scan, self._evidence.grey_pct(-math.inf, math.inf)
-        if scan is None or (duration_s := len(grey) * scan.grid.series.tr_s) < 3 * _PERIODS_S[0] + 30:
+        if scan is None or (duration_s := len(grey) * scan.grid.series.tr_s) < 3 * _BOLD_PERIODS_S[0] + 30:
             return None
         steps = np.linspace(-1, 1, len(grey))
         grey = grey - np.polyval(np.polyfit(steps, grey, 2), steps)
         frequencies_hz = np.fft.rfftfreq(16 * len(grey), scan.grid.series.tr_s)
-        allowed = (frequencies_hz >= max(2.5 / duration_s, 1 / _PERIODS_S[1])) & (
-            frequencies_hz <= 1 / _PERIODS_S[0]
+        allowed = (frequencies_hz >= max(2.5 / duration_s, 1 / _BOLD_PERIODS_S[1])) & (
+            frequencies_hz <= 1 / _BOLD_PERIODS_S[0]
         )
         period_s = 1 / float(frequencies_hz[np.argmax(np.abs(np.fft.rfft(grey, 16 * len(grey))) * allowed)])
         settings = self._evidence.settings

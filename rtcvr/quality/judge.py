@@ -29,6 +29,7 @@ from rtcvr.quality.trust import final_finding, trusted_reference
 
 TICK_S = 0.5
 _UNSCHEDULED_HOLD_S = 40.0
+_LONGEST_JUDGEMENT_S = 60.0
 _LIMIT_WARNING_S = 20.0
 _AFTER_SCAN_S = 25.0  # the last exhale may reach the sensor this late
 
@@ -148,7 +149,8 @@ class Judge:
             self._leave_out(self._sensors.co2_good_until_s, now_s)
             settled_s = now_s - LEAD_S
         if self._trials:
-            settled_s = min(settled_s, self._trials.undecided_from_s)
+            longest_wait_s = self._trials.hold_s + _LONGEST_JUDGEMENT_S
+            settled_s = min(settled_s, max(self._trials.undecided_from_s, now_s - longest_wait_s))
         self.settled_s = max(self.settled_s, settled_s)
         self._call(self._finding())
 
@@ -160,14 +162,15 @@ class Judge:
             if now_s % 10 == 0 and now_s <= self._end_s:
                 self._variation = by_variation(self._evidence, self.task.kind, self._variation)
             return
-        if self._trials is None or isinstance(self._trials, GasBlocks) != (self.task.kind == "gas"):
+        if self._trials is None or not self._trials.fits(self.task):
             parts = (self.task, self._evidence, self._sensors)
             self._trials = (
                 GasBlocks(*parts) if self.task.kind == "gas" else BreathHolds(*parts, self.line_delay_s)
             )
         self._trials.follow(self.task)
         closed = len(self._trials.closed)
-        if spoilt_s := self._trials.update(self._end_s + (self._tr_s or 2.0)):
+        last_s = self._inference.seen_until_s if self._inference else math.inf
+        if spoilt_s := self._trials.update(min(last_s, self._end_s + (self._tr_s or 2.0))):
             self._leave_out_trial(spoilt_s)
         if len(self._trials.closed) > closed:
             self._forecast = forecast_power(self._evidence, self.task, self._trials.closed)
@@ -176,7 +179,7 @@ class Judge:
         evidence, sensors, trials = self._evidence, self._sensors, self._trials
         now_s, limit_mmhg = evidence.now_s, self._protocol.quality.petco2_limit_mmhg
         hold_s, hold_until_s = (trials.hold_s, trials.hold_until_s()) if trials else (0.0, -math.inf)
-        if not trials and self._inference and self.task.kind != "gas" and evidence.full_peaks_s:
+        if self._inference and self.task.kind != "gas" and evidence.full_peaks_s:
             hold_s, hold_until_s = _UNSCHEDULED_HOLD_S, evidence.full_peaks_s[-1] + _UNSCHEDULED_HOLD_S
         sensors.update(
             self._silent, hold_until_s=hold_until_s, longest_hold_s=min(hold_s, _UNSCHEDULED_HOLD_S)
@@ -190,7 +193,8 @@ class Judge:
             return
         if SCANNER in self._silent:
             self._faults.append(("warn", "silent-source"))
-        if isinstance(trials, BreathHolds) or self._standby:  # failed trials will tell when to give up
+        # With a schedule of holds, failed trials will tell when to give up.
+        if (isinstance(trials, BreathHolds) and not self._inference) or self._standby:
             self._faults += [("warn", sensors.co2_fault)] if sensors.co2_fault else []
         else:
             self._faults += self._co2_fault.update(sensors.co2_fault, now_s)
@@ -205,8 +209,6 @@ class Judge:
             )
             return worst([*self._faults, ("waiting", "ready" if has_signal else "no-signal-yet")])
         finding = by_trials(self._trials.judged) if self._trials else self._variation
-        if self._inference and finding[0] == "stop":  # the task may simply be over
-            finding = ("warn", finding[1])
         if self._faults[:1] == [("warn", "co2-limit")]:  # the participant comes first, whatever the state
             return worst([*self._faults, finding])[0], "co2-limit"
         if finding[0] == "fallback" and self._sensors.co2_fault:

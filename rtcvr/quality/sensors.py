@@ -43,9 +43,7 @@ class Sensors:
         assert self._first_s is not None
         due_s = max(peaks_s[-1] + _NO_BREATH_S, hold_until_s) if peaks_s else self._first_s + _FIRST_BREATH_S
         fault = None
-        if "co2" not in evidence.physiology.streams:
-            fault = "co2-units"
-        elif self._is_silent("co2", silent):
+        if self._is_silent("co2", silent):
             fault = "silent-source"
         elif evidence.now_s > due_s or self._weak_breaths(hold_until_s) >= 4:
             is_settled = self.co2_fault not in (None, "silent-source") and evidence.now_s % 15 != 0
@@ -65,7 +63,8 @@ class Sensors:
         if not evidence.breaths and (peaks or looks_like_breathing(recent)):
             top = max(peaks) if peaks else float(np.nanmax(recent))
             is_swinging = bool(peaks) or np.nanmin(recent) < 0.4 * top > 0.1
-            if is_swinging and not 8 < top <= PLAUSIBLE_MMHG[1]:  # as in %, kPa, volts or ppm
+            is_implausible = not 8 < top <= PLAUSIBLE_MMHG[1]  # as in %, kPa, volts or ppm
+            if is_swinging and (is_implausible or "co2" in evidence.physiology.refused):
                 return "co2-units"
         since_s = max(
             evidence.now_s - 30, evidence.full_peaks_s[-1] + 1 if evidence.full_peaks_s else -math.inf

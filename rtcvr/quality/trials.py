@@ -33,6 +33,12 @@ class Trials(ABC):
         self._first_s, self.hold_s, self.period_s = task.first_hold_s, task.hold_s, task.period_s
         self._task = task
 
+    def fits(self, task: Task) -> bool:
+        """Whether the trials judged so far still stand under a newly inferred schedule."""
+        assert task.first_hold_s is not None and task.period_s is not None
+        moved_s = task.first_hold_s + len(self.closed) * task.period_s - self.planned_s
+        return task.kind == self._task.kind and abs(moved_s) < 0.15 * task.period_s
+
     @property
     def judged(self) -> tuple[Trial, ...]:
         return (*self.closed, self._open) if self._open else tuple(self.closed)

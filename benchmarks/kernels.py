@@ -1,0 +1,87 @@
+"""The estimator against one pass over its own state, physio against real time, and start-up."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.measure import RTCVR, machine, median_s, run_process
+from rtcvr.engine import Engine
+from rtcvr.estimators.lagged import best_lags
+from rtcvr.estimators.memory import Recursive, Row
+from rtcvr.events import Channel
+from rtcvr.session.session import Arrival, Session
+from rtcvr.simulation import simulate
+
+VOXELS, NUISANCE, READ_LAGS = 130_000, 17, 61
+
+
+def estimator(lags):
+    rng, memory, clock = np.random.default_rng(0), Recursive(drift_order=4), iter(range(10**6))
+    voxels = rng.normal(1000, 10, (8, VOXELS)).astype(np.float32)
+    found, scale = np.empty((4, VOXELS), np.float32), np.ones(READ_LAGS, np.float32)
+
+    def update_and_read():
+        index = next(clock)
+        memory.update(
+            [Row(1.5 * index, np.sin(index + np.arange(lags) / 30), rng.normal(size=12), voxels[index % 8])]
+        )
+        best_lags(memory.read(slice(0, READ_LAGS)).cross, scale, found)
+
+    median_s(update_and_read, 30)
+    state = np.ones((NUISANCE + lags + 3, VOXELS), np.float32)
+    ours_s, pass_s = np.median(
+        [(median_s(update_and_read), median_s(lambda: np.add(state, 1, out=state))) for _ in range(7)], axis=0
+    )
+    print(
+        f"update and lag read-out, {lags} lags, {state.nbytes / 1e6:.0f} MB: {1e3 * ours_s:.2f} ms, "
+        f"{ours_s / pass_s:.2f} times one in-place pass"
+    )
+
+
+def physio(rate_hz=10_000, chunk_s=0.05, length_s=240):
+    run = simulate(seed=1)
+    values = np.repeat(run.physio.values[: length_s * 100], rate_hz // 100, axis=0).astype(np.float32)
+    channels = (*run.physio.channels, Channel("o2"), Channel("spare"))
+    samples = replace(
+        run.physio, channels=channels, rate_hz=rate_hz, values=np.hstack([values, values[:, :2]])
+    )
+    size = round(chunk_s * rate_hz)
+    pieces = [
+        replace(
+            samples, start_s=samples.start_s + first / rate_hz, values=samples.values[first : first + size]
+        )
+        for first in range(0, len(values), size)
+    ]
+    engine, session = Engine(run.protocol), Session(run.protocol)
+
+    def through_session(piece):
+        session.update(Arrival(1e9 + piece.end_s, replace(piece, clock="device")))
+
+    for name, take in (
+        ("a run's engine", engine.update),
+        ("a session's clock and triggers", through_session),
+    ):
+        began = time.process_time()
+        for piece in pieces:
+            take(piece)
+        print(
+            f"physio, six channels at 10 kHz, {name}: {100 * (time.process_time() - began) / length_s:.2f} % of a core"
+        )
+
+
+def main():
+    print(machine())
+    threadpool_limits(1)
+    for lags in (READ_LAGS, 235):
+        estimator(lags)
+    physio()
+    for arguments in (["--help"], ["monitor", "--help"]):
+        print(
+            f"rtcvr {' '.join(arguments)}: {np.median([run_process([*RTCVR, *arguments])[0] for _ in range(5)]):.2f} s"
+        )
+
+
+if __name__ == "__main__":
+    main()

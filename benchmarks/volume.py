@@ -1,0 +1,76 @@
+"""Time and memory for a whole volume, from decoded to snapshot: 88x88x52, three references, default methods."""
+
+import argparse
+import gc
+import time
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.measure import breath_hold_run, machine, resident_mb
+from rtcvr.engine import Engine, warm_up
+from rtcvr.session.stopwatch import Stopwatch
+from rtcvr.session.store import DiskStore
+
+SHAPE, TR_S = (88, 88, 52), 1.5
+
+
+def play(run, volumes):
+    """Milliseconds for each volume, with its physio and a snapshot of every map; peak MB; stage timings."""
+    stopwatch, physio = Stopwatch(), run.physio
+    engine = Engine(run.protocol, run.series, store=DiskStore(), stopwatch=stopwatch)
+    times_ms, peak_mb, fed = [], 0, 0
+    for volume in volumes:
+        until = round(((volume.index + 1) * TR_S - physio.start_s) * physio.rate_hz)
+        samples = replace(
+            physio, start_s=physio.start_s + fed / physio.rate_hz, values=physio.values[fed:until]
+        )
+        began, fed = time.perf_counter(), until
+        engine.update(samples)
+        engine.update(volume)
+        snapshot = engine.read()
+        times_ms.append(1e3 * (time.perf_counter() - began))
+        peak_mb = max(peak_mb, resident_mb())
+    assert len(snapshot.maps) == 4, snapshot.withheld
+    return np.array(times_ms), peak_mb, stopwatch.read(), snapshot.scan.grid.size
+
+
+def describe(times_ms):
+    median, p99 = np.percentile(times_ms, [50, 99])
+    return f"median {median:.1f} ms, mean {times_ms.mean():.1f} ms, 99th percentile {p99:.0f} ms, worst {times_ms.max():.0f} ms"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--short", action="store_true", help="only one run of 340 volumes")
+    is_short = parser.parse_args().short
+    print(machine())
+    threadpool_limits(1)
+    warm_up()
+    run, volumes = breath_hold_run(SHAPE, TR_S, 340)
+    inputs_mb = sum({id(volume.data): volume.data.nbytes for volume in volumes}.values()) / 1e6
+    times_ms, peak_mb, stages, voxels = play(run, volumes)
+    print(f"340 volumes, {voxels:,} brain voxels: {describe(times_ms)}; peak {peak_mb - inputs_mb:.0f} MB")
+    print(f"  once all maps are shown (from volume 120): {describe(times_ms[120:])}")
+    print("  ms a volume:", ", ".join(f"{name} {1e3 * s['total_s'] / 340:.1f}" for name, s in stages.items()))
+    if is_short:
+        return
+    peaks_mb, steady_ms = [], []
+    for _ in range(9):
+        gc.collect()
+        times_ms, peak_mb, *_ = play(run, volumes)
+        peaks_mb.append(peak_mb - inputs_mb)
+        steady_ms.append(times_ms[120:].mean())
+    print(f"peak MB in runs 2 to 10: {', '.join(f'{mb:.0f}' for mb in peaks_mb)}")
+    del run, volumes
+    times_ms, peak_mb, *_ = play(*breath_hold_run(SHAPE, TR_S, 3400))
+    print(f"3,400 volumes: {describe(times_ms[120:])}; peak {peak_mb - inputs_mb:.0f} MB")
+    print(f"  mean against 340 volumes: {times_ms[120:].mean() / np.median(steady_ms):.2f}")
+    print(
+        f"  its last 340 against its volumes 120-460: {times_ms[-340:].mean() / times_ms[120:460].mean():.2f}"
+    )
+
+
+if __name__ == "__main__":
+    main()
