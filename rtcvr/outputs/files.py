@@ -1,12 +1,12 @@
 """Writing a file whole or not at all."""
 
-import gzip
 import json
 from pathlib import Path
 from typing import Any
 
 import nibabel as nib
 import numpy as np
+from isal import igzip
 
 from rtcvr.errors import OutputError
 
@@ -16,7 +16,7 @@ def write_bytes(path: Path, data: bytes) -> None:
     partial = path.with_name(f".{path.name}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_bytes(gzip.compress(data, compresslevel=1, mtime=0) if path.suffix == ".gz" else data)
+        partial.write_bytes(igzip.compress(data, compresslevel=1, mtime=0) if path.suffix == ".gz" else data)
         partial.replace(path)
     except OSError as error:
         raise OutputError(
