@@ -1,6 +1,6 @@
 """The comparison of Shams et al. on real noise and real CO2, and the time that each curve method takes.
 
-``python -m benchmarks.curves [shams] [bias] [hybrid] [rule] [time]``; docs/response-curves.md has the method.
+``python -m benchmarks.curves [shams] [bias] [late] [hybrid] [rule] [time]``; see docs/response-curves.md.
 """
 
 import sys
@@ -148,9 +148,8 @@ def shams():
     print()
     for method, ((snr, measure), target) in product(METHODS[:3], TARGETS.items()):
         error = np.median(scores[method, snr, measure])
-        print(
-            f"{method} {measure} at SNR {snr}: {error:.1f} %, {'meets' if error <= target else 'MISSES'} {target} %"
-        )
+        verdict = "meets" if error <= target else "MISSES"
+        print(f"{method} {measure} at SNR {snr}: {error:.1f} %, {verdict} {target} %")
 
 
 def bias():
@@ -163,6 +162,25 @@ def bias():
             ratios[method, name, family].append(found.maps["cvr"].values / 0.003)
     rows = {m: [f"{np.median(ratios[m, *case]):.0f}" for case in cases] for m in METHODS}
     table("CVR, % of truth", [", ".join(case) for case in cases], rows)
+
+
+def late():
+    """A twentieth of the voxels respond late and at SNR 0.6, among others at SNR 1.5."""
+    is_late, delays_s, found = np.arange(600) < 30, (4, 8, 14), defaultdict(list)
+    for delay_s, run in product(delays_s, range(2 * RUNS)):
+        onsets_s = np.random.default_rng(run).uniform(0, 3, len(is_late)) + delay_s * is_late
+        curves = phantom.unit_area(phantom.canonical(onsets_s[:, None]))
+        change = noisy_voxels("breath-hold", curves, np.where(is_late, 0.6, 1.5), run)
+        for method, result in fitted("breath-hold", change, METHODS[:3]).items():
+            error_s = result.maps["ttp"].values - phantom.true_features(curves)["ttp"]
+            found[method, delay_s] += zip(
+                result.maps["cvr"].values[is_late] / 0.003, error_s[is_late], strict=True
+            )
+    rows = {
+        m: ["{:.0f} %, {:+.1f} s".format(*np.median(found[m, delay_s], axis=0)) for delay_s in delays_s]
+        for m in METHODS[:3]
+    }
+    table("CVR of truth, ttp error", [f"{delay_s} s late" for delay_s in delays_s], rows)
 
 
 def hybrid():
@@ -233,6 +251,6 @@ def _timed(spent_s, name):
 
 
 if __name__ == "__main__":
-    PARTS = {"shams": shams, "bias": bias, "hybrid": hybrid, "rule": rule, "time": timing}
+    PARTS = {"shams": shams, "bias": bias, "late": late, "hybrid": hybrid, "rule": rule, "time": timing}
     for part in sys.argv[1:] or PARTS:
         PARTS[part]()

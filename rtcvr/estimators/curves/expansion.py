@@ -50,14 +50,14 @@ def energy(scores: np.ndarray) -> np.ndarray:
     return np.einsum("jv,jv->v", scores, scores)
 
 
-def shrunk(block: Block, kept: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+def shrunk(block: Block, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The fit that keeps this share of each score."""
     fitted = kept * block.scores
-    return block.to_weights @ fitted, 2 * np.einsum("jv,jv->v", fitted, block.scores) - energy(fitted)
+    return block.to_weights @ fitted, np.einsum("jv,jv->v", fitted, 2 * block.scores - fitted)
 
 
 def least_squares(block: Block) -> tuple[np.ndarray, np.ndarray]:
-    return shrunk(block, 1.0)
+    return block.to_weights @ block.scores, energy(block.scores)
 
 
 def expand(fit: Fit, basis: Basis, solve: Solver = least_squares, *, block_size: int = 8192) -> Expansion:

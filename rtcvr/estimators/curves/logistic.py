@@ -47,7 +47,7 @@ _LOGISTIC = Shape(
     centre=np.r_[np.log([4, 5, 10, 0.9, 1.7]), 0.05],
     spread=np.array([0.8, 0.5, 0.25, 0.5, 0.5, 0.1]),
     starts=np.vstack([np.log(_STARTS[:5]), _STARTS[5:]]),
-    steps=12,
+    steps=10,
 )
 
 

@@ -19,7 +19,7 @@ _SAMPLE = 400  # voxels
 _BAND, _CURVE_DIRECTIONS = 16, 7
 _CANONICAL_SHARE = 0.8  # of the prior before any data
 _ROUNDS = 3  # of expectation-maximisation; more would learn the noise that voxels share
-_OPEN_SHARE = 0.05  # of the first prior is kept, for curves that the sample missed
+_OPEN_SHARE = 0.15  # of the first prior is kept, for curves that the sample missed
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def read_pool(fit: Fit) -> Pool:
     columns = curves.weights(fit.lags_s - fit.shift_s)
     norms = np.sqrt(np.maximum(np.einsum("ld,ld->d", columns, statistics.gram @ columns), 1e-30))
     columns /= norms
-    dof = max(statistics.dof - 4, 1.0)
+    dof = max(float(statistics.dof) - 4, 1.0)  # a curve takes about four
     usable = np.flatnonzero(fit.flags == 0)
     if not len(usable):
         return Pool(Noise(1.0, 0.0, dof), first_shares, norms)
@@ -97,7 +97,7 @@ def read_pool(fit: Fit) -> Pool:
 def _measure_noise(gram: np.ndarray, cross: np.ndarray, columns: np.ndarray, dof: float) -> Noise:
     """Of the directions in which the trace is strongest, those that no curve reaches hold noise alone."""
     values, vectors = np.linalg.eigh(gram)
-    count = min(_BAND, np.count_nonzero(values > 1e-7 * values[-1]))
+    count = min(_BAND, int(np.count_nonzero(values > 1e-7 * values[-1])))
     if count < _CURVE_DIRECTIONS + 3:
         return Noise(1.0, 0.0, dof)
     roots, vectors = np.sqrt(values[-count:, None]), vectors.T[-count:]

@@ -48,7 +48,7 @@ def read_shape(fit: Fit, shape: Shape) -> MapSet:
     knots_s, splines = _splines(length_s)
     times = (knots_s[:, None] / stretch(length_s)).astype(np.float32)
     solve = partial(_search, shape, times, fit.statistics.power, read_pool(fit).noise)
-    return curve_maps(fit, expand(fit, splines, solve, block_size=1024))
+    return curve_maps(fit, expand(fit, splines, solve, block_size=512))
 
 
 @lru_cache(maxsize=4)

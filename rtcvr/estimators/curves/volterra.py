@@ -76,7 +76,9 @@ def read_volterra(fit: Fit) -> MapSet:
     def painted(key: str) -> np.ndarray:
         return np.array([*(region.row[key] for region in regions), np.nan], np.float32)[region_of]
 
-    maps = {name: Map(painted(key), *about, _SIGNS.get(name, "")) for name, (key, *about) in _MAPS.items()}
+    maps = {
+        name: Map(painted(key), unit, text, _SIGNS.get(name, "")) for name, (key, unit, text) in _MAPS.items()
+    }
     flags = np.where((region_of < 0) & (fit.flags == 0), np.uint8(Flag.OUTSIDE_MASK), fit.flags)
     return fit.result(maps, explain, flags=flags, regions=[region.row for region in regions])
 

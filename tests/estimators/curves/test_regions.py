@@ -45,7 +45,7 @@ def test_volterra_says_why_it_has_no_result():
 
 @pytest.fixture(scope="module")
 def three_shapes():
-    """Steal, late and early, in order of the area of their unit-energy curves; amplitudes vary within each."""
+    """Steal, early and late, in order of the area of their unit-energy curves; amplitudes vary."""
     late = np.exp(-0.5 * ((phantom.TIMES_S - 14) / 4) ** 2)
     shapes = phantom.unit_area(np.array([phantom.canonical(1), phantom.canonical(1), late])) * [
         [-1],
