@@ -15,7 +15,7 @@ from rtcvr.physio.reference import Trace
 from rtcvr.physio.waveform import Waveform
 
 
-class Unsupported(Exception):  # noqa: N818
+class Unsupported(Exception):
     """Raised by a method whose data give no map. Its text becomes the reason that the map is withheld."""
 
 

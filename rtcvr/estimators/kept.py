@@ -105,7 +105,7 @@ def r2_map(fit: Fit, share: np.ndarray) -> Map:
 
 
 def search_lags(cross: np.ndarray, norms: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For ``cross`` (lags, voxels): the column that explains most, between steps; its slope; what it explains."""
+    """From ``cross`` (lags, voxels): the best column, between steps; its slope; what it explains."""
     found = np.empty((4, cross.shape[1]), np.float32)
     best_lags(
         np.ascontiguousarray(cross, np.float32), (1 / np.maximum(norms, 1e-10)).astype(np.float32), found

@@ -14,7 +14,7 @@ from rtcvr.estimators.fit import Fit
 from rtcvr.estimators.maps import CVR_UNITS, Map, MapSet
 
 _PROBES = 32
-_EXPONENTS = np.linspace(0, 2.5, 11)  # of power that falls as 1 / f^exponent
+_EXPONENTS = np.linspace(-0.5, 1.5, 7)  # of 1 / f^exponent; white noise must not be at an end
 _FALSE_DISCOVERY_RATE = 0.05
 
 
@@ -25,15 +25,18 @@ def read_uncertainty(fit: Fit) -> MapSet:
 
     nuisance = kept.span(kept.nuisance(fit, fit.rows))
     columns = kept.without(nuisance, kept.lag_columns(fit))
-    probes = _probes(fit, np.hstack([nuisance, kept.leading(columns, share=0.999, most=8)]))
-    of_probes = _variances(fit, probes)
-    weights = _weigh_spectra(fit, probes, of_probes)
-    tables = [_variances(fit, rows) for rows in (columns / norms, *_estimators(columns, fit.lags_s))]
+    probes = _probes(fit, np.hstack([nuisance, kept.leading(columns, share=0.99, most=4)]))
+    fitted = (probes.T @ columns).astype(np.float32)[:, best] * slope
+    log_levels, belief = _weigh_spectra(_project(fit, probes) - fitted, _variances(fit, probes))
+    tables = [
+        np.log(_variances(fit, series)).T.astype(np.float32)
+        for series in (columns / norms, *_estimators(columns, fit.lags_s))
+    ]
     score_sd, slope_sd, product_sd = (
-        np.sqrt(np.einsum("vs,sv->v", table.astype(np.float32)[best], weights)) for table in tables
+        np.exp(0.5 * np.einsum("sv,sv->v", log_levels + table[:, best], belief)) for table in tables
     )
 
-    dof = _degrees_of_freedom(of_probes, tables[0][len(norms) // 2])
+    dof = _degrees_of_freedom(log_levels + tables[0][:, [len(norms) // 2]], belief, probes.shape[1])
     widening = np.float32(stdtrit(dof, 0.975) / 1.96)
     p = _p_of_best_lag(np.sqrt(explained) / score_sd, dof, columns / norms) * fit.known
     has_lag = kept.lagged_flags(fit, best, len(norms)) == 0
@@ -69,18 +72,20 @@ def _variances(fit: Fit, series: np.ndarray) -> np.ndarray:
     return power @ spectra
 
 
-def _weigh_spectra(fit: Fit, probes: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """(spectra, voxels): each spectrum's best level, times its posterior probability."""
-    projection = np.zeros((probes.shape[1], fit.rows[-1] + 1), np.float32)
-    projection[:, fit.rows] = probes.T
-    # With determinants made equal, the likelihood depends on the level alone.
-    typical = np.exp(np.log(variances).mean(axis=0))
-    precision = (typical / variances / len(variances)).T.astype(np.float32)
-    levels = np.empty((len(_EXPONENTS), fit.scan.grid.size), np.float32)
-    for voxels in kept.blocks(fit):
-        levels[:, voxels] = precision @ (projection @ fit.scan.store.block(fit.rows[-1] + 1, voxels)) ** 2
-    likelihood = np.exp(np.log(levels.min(axis=0) / levels) * np.float32(len(variances) / 2))
-    return levels * likelihood / likelihood.sum(axis=0) / typical[:, None].astype(np.float32)
+def _project(fit: Fit, probes: np.ndarray) -> np.ndarray:
+    """(probes, voxels)."""
+    count = fit.rows[-1] + 1
+    weights = np.zeros((probes.shape[1], count), np.float32)
+    weights[:, fit.rows] = probes.T
+    return np.hstack([weights @ fit.scan.store.block(count, voxels) for voxels in kept.blocks(fit)])
+
+
+def _weigh_spectra(noise: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each (spectra, voxels): the log of the spectrum's best level, and its posterior probability."""
+    log_levels = np.log((1 / variances.T / len(variances)).astype(np.float32) @ noise**2)
+    misfit = log_levels + np.log(variances).mean(axis=0, dtype=np.float32)[:, None]
+    likelihood = np.exp((misfit.min(axis=0) - misfit) * np.float32(len(variances) / 2))
+    return log_levels, likelihood / likelihood.sum(axis=0)
 
 
 def _estimators(columns: np.ndarray, lags_s: np.ndarray) -> np.ndarray:
@@ -89,10 +94,11 @@ def _estimators(columns: np.ndarray, lags_s: np.ndarray) -> np.ndarray:
     return (np.linalg.pinv(design @ design.mT, hermitian=True) @ design).transpose(1, 2, 0)
 
 
-def _degrees_of_freedom(of_probes: np.ndarray, of_response: np.ndarray) -> float:
-    """Those of a line through log power against log frequency, where it passes the response's frequency."""
-    probes, response = (np.log(each[..., 5] / each[..., 3]) for each in (of_probes, of_response))
-    return max(float(len(probes) / (1 + (response - probes.mean()) ** 2 / probes.var())), 3.0)
+def _degrees_of_freedom(log_variances: np.ndarray, belief: np.ndarray, probes: int) -> float:
+    """A variance with n degrees of freedom has a log that varies by 2 / n; doubt about the spectrum adds to it."""
+    doubt = (belief * (log_variances - (belief * log_variances).sum(axis=0)) ** 2).sum(axis=0)
+    doubt = doubt[np.isfinite(doubt)]
+    return 2 / (2 / probes + float(doubt.sum()) / max(len(doubt), 1))
 
 
 def _p_of_best_lag(t: np.ndarray, dof: float, unit_columns: np.ndarray) -> np.ndarray:

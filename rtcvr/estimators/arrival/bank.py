@@ -36,27 +36,41 @@ def features() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return height, (curves() >= height[:, None] / 2).sum(axis=1) * STEP_S, TIMES_S[curves().argmax(axis=1)]
 
 
-class Bank:
-    """CO2 through every curve, with drift and motion taken out. Before its first value, CO2 holds that value."""
+def exponentials() -> np.ndarray:
+    """Plain approaches to a new level, in 2 to 60 s. All of Yao's curves overshoot it."""
+    found = np.exp(-TIMES_S / np.geomspace(2, 60, 16)[:, None])
+    return found / np.trapezoid(found, TIMES_S)[:, None]
 
-    def __init__(self, fit: Fit) -> None:
-        trace = fit.trace
-        self._volumes_s = fit.scan.times_s[fit.rows]
-        self._times_s = np.arange(trace.times_s[0], trace.times_s[-1] + TIMES_S[-1], STEP_S)
-        taps = curves() * STEP_S
+
+class Bank:
+    """CO2 through each of some curves. Before its first value, CO2 holds that value."""
+
+    def __init__(self, fit: Fit, shapes: np.ndarray) -> None:
+        self._trace, self._volumes_s = fit.trace, fit.scan.times_s[fit.rows]
+        self._times_s = np.arange(fit.trace.times_s[0], fit.trace.times_s[-1] + TIMES_S[-1], STEP_S)
+        taps = shapes * STEP_S
         taps[:, 0] /= 2  # the trapezoid rule, or the curves that start with a jump would be early
-        change = trace.raw(self._times_s) - trace.values[0]
+        change = fit.trace.raw(self._times_s) - fit.trace.values[0]
         self._responses = fftconvolve(change[None], taps, axes=1)[:, : len(change)]
         self.nuisance = kept.span(kept.nuisance(fit, fit.rows))
         self._columns: dict[int, np.ndarray] = {}
+
+    def gains(self) -> np.ndarray:
+        """How large each response is beside CO2 itself: Yao's factor that makes them most alike, inverted."""
+        co2 = self._trace.raw(self._volumes_s)
+        responses = np.array([self.response(curve, self._volumes_s) for curve in range(len(self._responses))])
+        responses -= responses.mean(axis=1, keepdims=True)
+        return kept.squares(responses.T) / (responses @ co2)
 
     def response(self, curve: int, times_s: np.ndarray) -> np.ndarray:
         return np.interp(times_s, self._times_s, self._responses[curve])
 
     def columns(self, step: int) -> np.ndarray:
-        """(rows, 26), for CO2 that arrives ``step * STEP_S`` late."""
+        """(rows, curves), without drift and motion, for CO2 that arrives ``step * STEP_S`` late."""
         if step not in self._columns:
-            found = [self.response(curve, self._volumes_s - step * STEP_S) for curve in range(len(_SHAPES))]
+            found = [
+                self.response(curve, self._volumes_s - step * STEP_S) for curve in range(len(self._responses))
+            ]
             self._columns[step] = kept.without(self.nuisance, np.transpose(found)).astype(np.float32)
         return self._columns[step]
 

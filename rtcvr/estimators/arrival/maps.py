@@ -1,5 +1,7 @@
 """The maps of ``arrival``."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rtcvr.estimators import kept
@@ -13,11 +15,11 @@ _MIN_GREY_SHARE = 0.25
 
 
 def read_arrival(fit: Fit) -> MapSet:
-    settings, grid, bank = fit.plan.protocol.arrival, fit.scan.grid, Bank(fit)
+    settings, grid, bank = fit.plan.protocol.arrival, fit.scan.grid, Bank(fit, curves())
     oscillation, flags, source = _relative_arrival(fit, bank)
     lag_s = np.where(flags == 0, oscillation.lag_s, np.nan)
     if settings.anchor == "best-fit":
-        anchor_s = timing.best_fit_anchor(fit, bank, lag_s)
+        anchor_s = timing.best_fit_anchor(fit, lag_s)
     else:
         anchor_s = timing.earliest_voxels_anchor(fit, lag_s)
     steps = np.rint((oscillation.lag_s + anchor_s - grid.slice_time_s) / STEP_S).astype(np.intp)
@@ -36,6 +38,10 @@ def read_arrival(fit: Fit) -> MapSet:
     arrival = "Arrival after the recorded CO2, which the sampling line makes late"
     maps = {
         "cvr": fit.cvr_map(slope),
+        "cvrscaled": replace(
+            fit.cvr_map(slope * bank.gains().astype(np.float32)[curve]),
+            description="Slope on the convolved CO2 once that is rescaled to match CO2 itself, as Yao et al. did",
+        ),
         "delay": delay,
         "arrival": Map(delay.values + np.float32(median_s), "s", arrival, "positive: later"),
         "r2": kept.r2_map(fit, r2 * known),

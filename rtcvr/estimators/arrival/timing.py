@@ -6,12 +6,14 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from rtcvr.estimators import kept
-from rtcvr.estimators.arrival.bank import STEP_S, Bank
+from rtcvr.estimators.arrival.bank import STEP_S, Bank, curves, exponentials
 from rtcvr.estimators.band import Band, butterworth
 from rtcvr.estimators.fit import Fit
 
 _EARLIEST_PERCENTILES = (1, 3.5)
 _ANCHOR_VOXELS = 400
+_ANCHOR_PASSES = 5
+_SHARED_PART = 0.8  # with all of it, voxels of one shape would fit any offset
 _ANCHOR_RANGE_S = 35.0
 
 
@@ -67,28 +69,38 @@ def earliest_voxels_anchor(fit: Fit, lag_s: np.ndarray) -> float:
     return float(np.mean((delay_s - lag_s[is_known])[(delay_s >= low_s) & (delay_s <= high_s)]))
 
 
-def best_fit_anchor(fit: Fit, bank: Bank, lag_s: np.ndarray) -> float:
-    """The offset at which the curves explain most of a sample of voxels, which no slowness is part of."""
-    known = np.flatnonzero(np.isfinite(lag_s))
-    sample = known[:: -(-len(known) // _ANCHOR_VOXELS)]
-    parts = [
-        kept.percent_change(fit, voxels, fit.rows)[
-            :, sample[(sample >= voxels.start) & (sample < voxels.stop)] - voxels.start
-        ]
-        for voxels in kept.blocks(fit)
+def best_fit_anchor(fit: Fit, lag_s: np.ndarray) -> float:
+    """The offset at which response curves fit a sample of voxels best. Unlike Yao's, it holds no slowness."""
+    bank, known = Bank(fit, np.vstack([curves(), exponentials()])), np.flatnonzero(np.isfinite(lag_s))
+    sample = np.isin(np.arange(len(lag_s)), known[:: -(-len(known) // _ANCHOR_VOXELS)])
+    parts = [kept.percent_change(fit, voxels, fit.rows)[:, sample[voxels]] for voxels in kept.blocks(fit)]
+    volumes_s, shifts_s = fit.scan.times_s[fit.rows], (lag_s - fit.scan.grid.slice_time_s)[sample]
+    aligned = [
+        CubicSpline(volumes_s, series)(np.clip(volumes_s + shift_s, *volumes_s[[0, -1]]))
+        for series, shift_s in zip(np.hstack(parts).T, shifts_s, strict=True)
     ]
-    series = kept.without(bank.nuisance, np.hstack(parts))
-    shifts_s = (lag_s - fit.scan.grid.slice_time_s)[sample]
-    offsets_s = fit.bulk_s + np.arange(-_ANCHOR_RANGE_S, 10, STEP_S)
-    steps = np.arange(
-        (offsets_s[0] + shifts_s.min()) // STEP_S, (offsets_s[-1] + shifts_s.max()) // STEP_S + 3, 2
-    )
-    left = np.array([1 - bank.best(int(step), series)[2] / kept.squares(series) for step in steps])
-    misfits = [
-        np.interp(offsets_s + shift_s, steps * STEP_S, np.log(np.maximum(voxel, 1e-6)))
-        for shift_s, voxel in zip(shifts_s, left.T, strict=True)
-    ]
-    return float(offsets_s[np.argmin(np.sum(misfits, axis=0))])
+    series = kept.without(bank.nuisance, np.transpose(aligned))
+    series = (series / np.diff(series, axis=0).std(axis=0)).astype(np.float32)  # noisy voxels count less
+    shares = kept.leading(series.T, share=1, most=1)[:, 0]
+    steps = round(fit.bulk_s / STEP_S) + np.arange(-round(_ANCHOR_RANGE_S / STEP_S), round(10 / STEP_S), 2)
+    return STEP_S * float(min(steps.tolist(), key=lambda step: _misfit(series, shares, bank.columns(step))))
+
+
+def _misfit(series: np.ndarray, shares: np.ndarray, columns: np.ndarray) -> float:
+    """What each voxel's best column leaves, up to a constant, beside an oscillation that they all share.
+
+    Left in, the oscillation would move the edges of the blocks alike in every voxel, and never average out.
+    """
+    columns = columns / np.sqrt(kept.squares(columns))
+    cross, common, shared = columns.T @ series, series @ shares, np.zeros(len(series))
+    for _ in range(_ANCHOR_PASSES):
+        left = cross - np.outer(columns.T @ shared, shares)
+        best = np.abs(left).argmax(axis=0)
+        sizes = left[best, np.arange(len(best))]
+        fitted = columns @ np.bincount(best, sizes * shares, len(cross))
+        misfit = shared @ shared / _SHARED_PART - 2 * shared @ common - sizes @ sizes
+        shared = _SHARED_PART * (common - fitted)
+    return float(misfit)
 
 
 def _gain(hz: np.ndarray) -> np.ndarray:

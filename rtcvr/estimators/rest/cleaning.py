@@ -35,7 +35,7 @@ class Slice:
 
 
 class Cleaning:
-    """With ``rates``, the responses to heart rate and RVT are confounds too. ``details`` says what was at hand."""
+    """With ``rates``, responses to heart rate and RVT are confounds too. ``details`` says what was used."""
 
     def __init__(self, fit: Fit, *, rates: bool) -> None:
         settings = fit.plan.protocol.rest

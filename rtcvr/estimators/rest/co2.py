@@ -16,7 +16,7 @@ from rtcvr.estimators.maps import Map, MapSet, Response
 from rtcvr.estimators.rest.cleaning import Cleaning
 from rtcvr.physio.responses import gamma_density
 
-_MIN_KEPT = 0.05  # of CO2's variance in the band
+_MIN_SD_MMHG = 0.1  # of what the confounds leave of CO2
 _OUTLIER_SD = 2.0
 _ONSETS_S = np.arange(-25, 15.1, 0.25)
 _LONGEST_LINE_S = 10.0
@@ -80,7 +80,7 @@ def read_deconv(fit: Fit) -> MapSet:
 
 @cache
 def chen_basis() -> Basis:
-    """A double gamma (15 s, 25 s, ratio 4, 40 s long) of unit area, and its derivatives in time and dispersion."""
+    """A double gamma (15 s, 25 s, ratio 4) of unit area, and its derivatives in time and dispersion."""
     times_s = curve_times(40.0)
 
     def curve(onset_s: float = 0.0, dispersion_s: float = 1.0) -> np.ndarray:
@@ -98,7 +98,7 @@ def _prepare(fit: Fit) -> tuple[Cleaning, dict[str, Any]]:
     co2 = cleaning.band(co2 - co2.mean())
     left = kept.without(grey.confounds, co2)
     share = float(kept.squares(left)[0] / kept.squares(co2)[0])
-    if not share >= _MIN_KEPT:
+    if not left.std() >= _MIN_SD_MMHG:
         raise Unsupported("CO2 hardly varies apart from heart rate, breathing and motion; scan for longer")
     left_sd = {"co2_variance_kept": kept.rounded(share), "co2_sd_kept_mmhg": kept.rounded(left.std())}
     return cleaning, {**cleaning.details, **left_sd}
