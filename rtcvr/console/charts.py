@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from rtcvr.outputs.display.lanes import lanes
-from rtcvr.outputs.display.schedule import Span, holds, planned_s
+from rtcvr.outputs.display.schedule import Span, elapsed_s, holds, planned_s
 from rtcvr.outputs.display.words import REFERENCE_NAMES, block_word, power_result
 from rtcvr.quality.report import Report
 from rtcvr.snapshot import Snapshot
@@ -15,7 +15,7 @@ _AXIS_STEP_S = 60.0  # the axis grows in steps, so that traces stand still in be
 
 
 def traces(snapshot: Snapshot, last_s: float | None, *, is_standby: bool) -> dict[str, Any]:
-    now_s = snapshot.time_s
+    now_s = elapsed_s(snapshot)
     if is_standby:
         span = Span(now_s - _STANDBY_S, now_s)
     elif last_s:

@@ -47,7 +47,9 @@ def picture(snapshot: Snapshot, anatomy: Anatomy, wish: Wish) -> dict[str, Any]:
         part |= about | {"choices": part["choices"] | about["choices"]}
     else:
         why = snapshot.withheld.get(key) if key else None
-        part["absence"] = f"No map{'' if snapshot.is_finished else ' yet'}{f': {why}' if why else ''}."
+        part["absence"] = (
+            f"No map{'' if snapshot.is_finished else ' yet'}{f': {words.plain(why)}' if why else ''}."
+        )
     return part | {"image": Painter(anatomy, backdrop(snapshot)).strip(planes, values, scale)}
 
 

@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from rtcvr.outputs.display import words
-from rtcvr.outputs.display.schedule import Span, holds, phase, planned_s, volumes_so_far
+from rtcvr.outputs.display.schedule import Span, elapsed_s, holds, phase, planned_s, volumes_so_far
 from rtcvr.quality.report import Call
 from rtcvr.session.view import View
 from rtcvr.snapshot import Snapshot
@@ -21,7 +21,7 @@ def session(view: View) -> Json:
         "alignment": run and run.alignment,
         "is_running": run is not None and not run.snapshot.is_finished,
         "sensors": sensors and ("good" if sensors.cause == "ready" else sensors.state),
-        "is_simulated": view.is_simulated,
+        "is_simulated": view.is_simulated or (run is not None and words.is_simulated(run.name)),
         "has_ended": view.has_ended,
         "protocol": {
             "name": view.protocol_name,
@@ -78,7 +78,7 @@ def _banner(call: Call) -> Json:
 def _progress(snapshot: Snapshot) -> Json:
     return {
         "phase": phase(snapshot)._asdict(),
-        "time_s": snapshot.time_s,
+        "time_s": elapsed_s(snapshot),
         "planned_s": planned_s(snapshot),
         "volumes": volumes_so_far(snapshot),
         "is_finished": snapshot.is_finished,

@@ -31,10 +31,10 @@ def views(scenario="good", axes=None):
         imaging={"motion_correction": axes is None}, fit={"motion_regressors": False}
     )
     engine, snapshots = Engine(protocol, series), []
-    engine.update(_piece(run.physio, run.physio.start_s, 0))
+    engine.update(piece(run.physio, run.physio.start_s, 0))
     for volume in volumes:
         end_s = (volume.index + 1) * series.tr_s
-        engine.update(_piece(run.physio, end_s - series.tr_s, end_s))
+        engine.update(piece(run.physio, end_s - series.tr_s, end_s))
         engine.update(volume)
         if end_s in (EARLY_S, MIDWAY_S):
             snapshots.append(engine.read())
@@ -48,7 +48,7 @@ def views(scenario="good", axes=None):
 def standby_view(scenario="good"):
     run = simulate(scenario, task=TASK, shape=(4, 4, 4), from_trial=0)
     engine = Engine(run.protocol, standby=True)
-    engine.update(_piece(run.physio, run.physio.start_s, 20))
+    engine.update(piece(run.physio, run.physio.start_s, 20))
     sources = (SourceHealth("export", "bold", "waiting"), SOURCES[1])
     return View(protocol=run.protocol, protocol_name="five holds", standby=engine.read(), sources=sources)
 
@@ -70,7 +70,7 @@ class Recorder:
         self.playback.append({key: value for key, value in changes.items() if value is not None})
 
 
-def _piece(samples, start_s, end_s):
+def piece(samples, start_s, end_s):
     first, last = (round((time_s - samples.start_s) * samples.rate_hz) for time_s in (start_s, end_s))
     return replace(samples, start_s=start_s, values=samples.values[first:last])
 

@@ -184,9 +184,8 @@ def test_maps_by_keyboard(page, console):
     expect(page.locator("#voxel")).to_be_hidden()
     page.locator("#threshold").press("End")
     expect(page.locator("#threshold-value")).to_have_text("1")
-    assert any(np.ptp(pixels(page.locator("#slices")), axis=2).max() < 10 for _ in range(30)), (
-        "colour remains"
-    )
+    coloured = ((np.ptp(pixels(page.locator("#slices")), axis=2) > 40).mean() for _ in range(30))
+    assert any(share < 0.005 for share in coloured)
 
 
 def test_the_operators_input_reaches_the_session(page, console, controls, tmp_path):

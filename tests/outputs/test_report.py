@@ -18,15 +18,15 @@ from tests.console.runs import views, with_snapshot
 
 @pytest.fixture
 def written(tmp_path):
-    def write(run, **options):
-        write_report(tmp_path / "report.html", run, **options)
+    def write(run):
+        write_report(tmp_path / "report.html", run)
         return (tmp_path / "report.html").read_text(encoding="utf-8")
 
     return write
 
 
 def test_a_report_has_every_part_and_needs_nothing_else(written):
-    html = written(views()[2].run, is_simulated=True)
+    html = written(views()[2].run)
     assert re.findall("<h2>(.*?)</h2>", html) == [
         *("Trials", "Relative power", "Calls, faults and notes", "Traces"),
         *("Head motion", "Maps", "Methods", "Settings"),
@@ -38,7 +38,7 @@ def test_a_report_has_every_part_and_needs_nothing_else(written):
 
 
 def test_a_failed_run_says_why_and_which_maps_to_use(written):
-    html = written(views("no-exhale")[2].run)
+    html = written(replace(views("no-exhale")[2].run, name="sub-01"))
     assert 'class="verdict" data-state="fallback"' in html
     assert html.count("No exhale</span>") == 5
     assert "Reference to use" in html and "No petco2 maps" in html and ">Simulated<" not in html

@@ -37,5 +37,5 @@ function showProgress(progress) {
   $("elapsed-bar").hidden = !planned_s;
   $("elapsed-bar").value = planned_s ? time_s / planned_s : 0;
   const left = planned_s && !is_finished && planned_s > time_s && `${clock(planned_s - time_s)} left`;
-  fill($("elapsed"), [clock(time_s), `${volumes} volumes`, left].filter(Boolean).join(" · "));
+  fill($("elapsed"), [clock(time_s), `volume ${volumes}`, left].filter(Boolean).join(" · "));
 }

@@ -3,7 +3,7 @@
 import { $, element, fill, icon } from "./dom.js";
 
 export function showLog({ session, verdict }) {
-  const timing = !verdict.is_standby && session.alignment ? [`Timing of physio: ${session.alignment}`] : [];
+  const timing = !verdict.is_standby && session.alignment ? [`Timing of ${session.alignment}`] : [];
   const remarks = [...verdict.notes, ...timing].map((text) => ({ time: "", kind: "note", text }));
   const entries = [...verdict.log, ...remarks];
   const rows = entries.map((entry) => element("li", { "data-tone": tone(entry) }, ...words(entry)));

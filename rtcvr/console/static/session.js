@@ -27,7 +27,7 @@ export function showSession({ session, verdict }) {
   fill($("faults"), ...[...faults].map((text) => element("p", {}, icon("warn"), ` ${text}`)));
 
   $("delay").dataset.tone = session.delay_s > SLOW_S ? "warn" : "";
-  fill($("delay"), session.is_running && `Processing delay ${session.delay_s.toFixed(2)} s`);
+  fill($("delay"), session.is_running && !session.playback && `Processing delay ${session.delay_s.toFixed(2)} s`);
 }
 
 function chip(source) {

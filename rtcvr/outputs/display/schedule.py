@@ -26,6 +26,14 @@ def planned_s(snapshot: Snapshot) -> float | None:
     return series.volumes * series.tr_s if series and series.volumes else snapshot.quality.task.duration_s
 
 
+def elapsed_s(snapshot: Snapshot) -> float:
+    """Physio goes on after a run's last volume, but the run does not."""
+    scan = snapshot.scan
+    return (
+        float(scan.times_s[-1]) + scan.grid.series.tr_s if scan and snapshot.is_finished else snapshot.time_s
+    )
+
+
 def volumes_so_far(snapshot: Snapshot) -> int:
     """Counted as the scanner does, with any that were lost or left out."""
     scan = snapshot.scan

@@ -32,6 +32,9 @@ _AFTER_RUN = {
 _MAP_NAMES = {
     "cvr": "CVR",
     "cvrse": "CVR standard error",
+    "delayse": "Delay standard error",
+    "p": "p value",
+    "r": "Correlation",
     "r2": "R²",
     "t": "t value",
     "ttp": "Time to peak",
@@ -44,7 +47,14 @@ _MAP_NAMES = {
 
 def meaning(quality: Report) -> str:
     """What the state means at this stage of the run, in a few words."""
+    if quality.current.cause == "co2-limit" and not quality.is_final:
+        return "Check on the participant"
     return (_AFTER_RUN if quality.is_final else _DURING_RUN)[quality.current.state]
+
+
+def is_simulated(run_name: str) -> bool:
+    """The simulator names its runs so, and the name outlives files and recordings."""
+    return run_name.startswith("sub-simulated")
 
 
 def problem(call: Call) -> str:
@@ -65,6 +75,11 @@ def map_name(name: str) -> str:
 def map_words(voxels: Map) -> str:
     sign = voxels.sign if ":" in voxels.sign else voxels.sign and f"sign: {voxels.sign}"
     return " ".join(sentence(part) for part in (voxels.description, sign) if part)
+
+
+def plain(reason: str) -> str:
+    """With references called what the operator calls them."""
+    return reason.replace("petco2", "CO2").replace("rvt", "belt").replace(" gm ", " grey-matter ")
 
 
 def sentence(text: str) -> str:

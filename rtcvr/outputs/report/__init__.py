@@ -1,30 +1,20 @@
 """One run's report: an HTML file that needs no other file and no script, and prints well. Internal."""
 
-from importlib.resources import files
 from pathlib import Path
 
-from rtcvr import __version__
 from rtcvr.outputs.files import write_bytes
 from rtcvr.outputs.report import findings, maps, methods, plots
-from rtcvr.outputs.report.markup import Html, section, tag
+from rtcvr.outputs.report.markup import page, section
 from rtcvr.session.view import Run
 
 __all__ = ["write_report"]
 
 
-def write_report(path: Path, run: Run, *, is_simulated: bool = False) -> None:
+def write_report(path: Path, run: Run) -> None:
     snapshot = run.snapshot
-    style = (files(__name__) / "static" / "report.css").read_text(encoding="utf-8")
-    head = tag(
-        "head",
-        Html('<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'),
-        Html('<link rel="icon" href="data:,">'),
-        tag("title", f"{run.name}: CVR report"),
-        tag("style", Html(style)),
-    )
-    body = tag(
-        "body",
-        findings.heading(run, is_simulated=is_simulated),
+    document = page(
+        f"{run.name}: CVR report",
+        findings.heading(run),
         findings.verdict(snapshot),
         section("Trials", findings.trials(snapshot)),
         section("Relative power", findings.power(snapshot.quality), plots.spectra(snapshot.quality)),
@@ -35,6 +25,5 @@ def write_report(path: Path, run: Run, *, is_simulated: bool = False) -> None:
         section("Regions", *maps.regions(snapshot)),
         section("Methods", methods.paragraph(run)),
         section("Settings", methods.settings(snapshot.protocol)),
-        tag("footer", f"Made by rtcvr {__version__}. For research; not a medical device."),
     )
-    write_bytes(path, f"<!doctype html>\n{tag('html', head, body, lang='en')}\n".encode(errors="replace"))
+    write_bytes(path, document)

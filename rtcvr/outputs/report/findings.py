@@ -2,15 +2,13 @@
 
 from rtcvr.outputs.display import words
 from rtcvr.outputs.display.schedule import volumes_so_far
-from rtcvr.outputs.report.markup import NOTHING, Html, number, table, tag
+from rtcvr.outputs.report.markup import ICONS, NOTHING, Html, marked, number, table, tag
 from rtcvr.quality.report import Report
 from rtcvr.session.view import Run
 from rtcvr.snapshot import Snapshot
 
-_ICONS = {"waiting": "…", "good": "✓", "warn": "!", "fallback": "↪", "stop": "✕"}
 
-
-def heading(run: Run, *, is_simulated: bool) -> Html:
+def heading(run: Run) -> Html:
     snapshot, quality = run.snapshot, run.snapshot.quality
     facts = [words.task_words(quality.task) + (" (inferred)" if quality.is_task_inferred else "")]
     if series := snapshot.series:
@@ -18,7 +16,7 @@ def heading(run: Run, *, is_simulated: bool) -> Html:
         planned = f" of {series.volumes}" if series.volumes else ""
         facts += [f"{volumes_so_far(snapshot)}{planned} volumes, TR {series.tr_s:g} s", f"{voxel} mm voxels"]
     marks = {
-        "Simulated": is_simulated,
+        "Simulated": words.is_simulated(run.name),
         "Stopped by the operator": snapshot.was_stopped,
         "Unfinished": not snapshot.is_finished,
     }
@@ -37,7 +35,7 @@ def verdict(snapshot: Snapshot) -> Html:
     trusted = words.REFERENCE_NAMES.get(quality.trusted_reference or "")
     return tag(
         "div",
-        tag("span", _ICONS[call.state], class_="icon", aria_hidden="true"),
+        tag("span", ICONS[call.state], class_="icon", aria_hidden="true"),
         tag(
             "div",
             tag("p", tag("b", words.STATE_WORDS[call.state]), " ", words.meaning(quality), class_="word"),
@@ -57,7 +55,7 @@ def trials(snapshot: Snapshot) -> Html:
             (
                 count,
                 words.clock(trial.onset_s),
-                _marked("good" if trial.status == "ok" else "warn", words.cause_words(trial.status)),
+                marked("good" if trial.status == "ok" else "warn", words.cause_words(trial.status)),
                 number(trial.hold_s, ".0f"),
                 number(trial.rise_mmhg, "+.1f"),
                 number(trial.motion_mm, ".2f"),
@@ -72,7 +70,7 @@ def log(snapshot: Snapshot) -> Html:
     return table(
         ("Time", "What", "Message"),
         (
-            (words.clock(time_s), _marked(kind, words.STATE_WORDS.get(kind, kind.capitalize())), text)
+            (words.clock(time_s), marked(kind, words.STATE_WORDS.get(kind, kind.capitalize())), text)
             for time_s, kind, text in words.history(snapshot)
         ),
     )
@@ -91,7 +89,3 @@ def power(quality: Report) -> Html:
             if power_pct is not None
         ),
     )
-
-
-def _marked(state: str, text: str) -> Html:
-    return tag("span", f"{_ICONS[state]} " if state in _ICONS else "", text, class_="mark", data_state=state)

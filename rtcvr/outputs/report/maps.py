@@ -92,7 +92,7 @@ def _strip(anatomy: Anatomy, painter: Painter, name: str, voxels: Map) -> Html:
     title = _title(name, voxels)
     shape = f"aspect-ratio:{len(planes) * width_mm / height_mm:.3f};width:{93 * len(planes) / _SLICES:.1f}%"
     image = tag("img", src=painter.strip(planes, voxels.values, scale), alt=title, style=shape)
-    left, right = planes[0].sides[:2]
+    left, right = planes[0].sides[0], planes[0].sides[1]
     bar = tag(
         "div",
         tag("div", style=f"background:linear-gradient(to right,{','.join(scale.colours)})", class_="ramp"),

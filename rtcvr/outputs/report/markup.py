@@ -2,6 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from html import escape
+from importlib.resources import files
+
+from rtcvr import __version__
+
+ICONS = {"waiting": "…", "good": "✓", "warn": "!", "fallback": "↪", "stop": "✕"}
 
 
 class Html(str):
@@ -18,6 +23,26 @@ def tag(name: str, *children: object, **attributes: object) -> Html:
     )
     inside = "".join(child if isinstance(child, Html) else escape(str(child)) for child in children)
     return Html(f"<img{written}>" if name == "img" else f"<{name}{written}>{inside}</{name}>")
+
+
+def page(title: str, *body: Html) -> bytes:
+    """A whole document, with its style sheet inside."""
+    style = (files("rtcvr.outputs.report") / "static" / "report.css").read_text(encoding="utf-8")
+    head = tag(
+        "head",
+        Html('<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'),
+        Html('<link rel="icon" href="data:,">'),
+        tag("title", title),
+        tag("style", Html(style)),
+    )
+    footer = tag("footer", f"Made by rtcvr {__version__}. For research; not a medical device.")
+    document = tag("html", head, tag("body", *body, footer), lang="en")
+    return f"<!doctype html>\n{document}\n".encode(errors="replace")
+
+
+def marked(state: str, text: str) -> Html:
+    """In the state's colour, after its icon."""
+    return tag("span", f"{ICONS[state]} " if state in ICONS else "", text, class_="mark", data_state=state)
 
 
 def section(title: str, *children: Html) -> Html:

@@ -30,7 +30,7 @@ def paragraph(run: Run) -> Html:
     if snapshot.scan:
         sentences += _imaging(snapshot.scan, snapshot.protocol)
     if run.alignment:
-        sentences.append(f"Timing of physiology against the scan: {run.alignment.rstrip('.')}.")
+        sentences.append(f"Timing of {run.alignment.rstrip('.')}.")
     sentences += [text for name, text in _REFERENCES.items() if name in snapshot.traces]
     sentences += [*_fits(snapshot), *_quality(snapshot)]
     return tag("p", " ".join(sentences))

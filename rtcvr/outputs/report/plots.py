@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtcvr.outputs.display.lanes import Line, lanes, limits
-from rtcvr.outputs.display.schedule import Span, holds
+from rtcvr.outputs.display.schedule import Span, elapsed_s, holds
 from rtcvr.outputs.display.words import REFERENCE_NAMES, block_word, clock
 from rtcvr.outputs.report.chart import Chart
 from rtcvr.outputs.report.markup import NOTHING, Html, tag
@@ -75,8 +75,7 @@ def motion(snapshot: Snapshot) -> Html:
 
 
 def _whole(snapshot: Snapshot) -> Span:
-    scan = snapshot.scan
-    return Span(0.0, float(scan.times_s[-1]) + scan.grid.series.tr_s if scan else max(snapshot.time_s, 1.0))
+    return Span(0.0, max(elapsed_s(snapshot), 1.0))
 
 
 def _timeline(snapshot: Snapshot, title: str, y: tuple[float, float], *, height: int) -> Chart:
