@@ -1,5 +1,5 @@
 import argparse
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from pathlib import Path
 
 from rtcvr.cli import running
@@ -16,14 +16,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from rtcvr.outputs.bids import Dataset
     from rtcvr.session.export import export
-    from rtcvr.session.recording import Recording, is_recording
+    from rtcvr.session.recording import is_recording
     from rtcvr.session.session import Arrival
     from rtcvr.session.sources import open_source
 
     dataset = Dataset(arguments.out, overwrite=arguments.overwrite)
     with ExitStack() as stack:
         if is_recording(Path(arguments.source)):
-            arrivals = stack.enter_context(closing(Recording(Path(arguments.source)))).arrivals()
+            arrivals = running.open_recording(stack, Path(arguments.source)).arrivals()
         else:
             arrivals = (Arrival(0.0, event) for event in open_source(arguments.source))
         for path, problems in export(arrivals, dataset):

@@ -38,8 +38,7 @@ def run(arguments: argparse.Namespace) -> None:
         sources = live_sources(arguments.bold, arguments.physio, stop)
         monitor = Monitor(sources, arguments.out, stop, partial(options.with_flags, arguments))
         stack.enter_context(closing(monitor))
-        keeps_protocol = monitor.is_resumed and not arguments.protocol
-        monitor.configure(None if keeps_protocol else protocol, options.protocol_name(arguments), masks)
+        monitor.configure(protocol if arguments.protocol else None, options.protocol_name(arguments), masks)
         observers: list[Observer] = [stack.enter_context(TerminalDisplay())]
         if arguments.publish:
             from rtcvr.outputs.publisher import Publisher

@@ -1,5 +1,5 @@
 import argparse
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -44,10 +44,8 @@ def run(arguments: argparse.Namespace) -> None:
     from rtcvr.session.replay import Files
 
     if arguments.session:
-        from rtcvr.session.recording import Recording
-
-        with closing(Recording(arguments.session)) as recording:
-            _play(_session_tape(recording, arguments), arguments)
+        with ExitStack() as stack:
+            _play(_session_tape(running.open_recording(stack, arguments.session), arguments), arguments)
         return
     protocol, masks = options.chosen_protocol(arguments), options.chosen_masks(arguments)
     files = Files(arguments.bold, arguments.physio, protocol, masks)

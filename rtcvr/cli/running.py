@@ -5,13 +5,15 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rtcvr.errors import InputError
 
 if TYPE_CHECKING:
     from rtcvr.console import Console
+    from rtcvr.session.recording import Recording
     from rtcvr.session.view import Controls, Run
 
 
@@ -47,6 +49,15 @@ def open_console(stack: ExitStack, controls: "Controls", arguments: argparse.Nam
         console = stack.enter_context(Console(controls, host=arguments.host, port=0))
     print(f"The console is at {console.url} (Ctrl-C ends it)", flush=True)
     return console
+
+
+def open_recording(stack: ExitStack, path: Path) -> "Recording":
+    from rtcvr.session.recording import Recording
+
+    recording = stack.enter_context(closing(Recording(path)))
+    if recording.caveat:
+        warn(recording.caveat)
+    return recording
 
 
 def print_summary(run: "Run") -> None:

@@ -18,6 +18,7 @@ from rtcvr.session.alignment import MAX_DUMMY_S, Alignment, as_stated
 from rtcvr.session.stream import KEEP_S, Stream
 
 _PATIENCE_S = 10.0  # for triggers, before something less exact is used
+_BACKLOG_S = 90.0  # of the run: the same, while either side comes in bursts
 _EXPORT_S = 4.0  # volumes that steadily come later than this after their triggers point to dummy scans
 _STAMP_S = 0.15  # a stamp this near a trigger names it
 _SLIP_S = 0.015  # drift is corrected in steps of this size
@@ -56,7 +57,8 @@ class Aligner:
         for other, known in others.items():
             if known and known.method == "triggers" and (found := _beside(stream, other, known)):
                 return found
-        if not is_overdue and any(other.has_trigger for other in (stream, *others)):
+        may_lag = not self._is_timed(stream) and self._latest[-1][0] < _BACKLOG_S and math.isfinite(now_s)
+        if (may_lag or not is_overdue) and any(other.has_trigger for other in (stream, *others)):
             return None
         return self._by_stamps(stream) or self._by_arrival(stream)
 
@@ -96,6 +98,10 @@ class Aligner:
         (first_s, first_arrival_s), (last_s, last_arrival_s) = self._latest[0], self._latest[-1]
         return last_s > first_s and 0.7 < (last_arrival_s - first_arrival_s) / (last_s - first_s) < 1.4
 
+    def _is_timed(self, stream: Stream) -> bool:
+        """Whether the arrival times of volumes and of this stream can be compared."""
+        return stream.is_real_time and self._is_paced
+
     def _by_triggers(self, stream: Stream) -> Alignment | None:
         is_live = stream.is_real_time
         seen_from_s = max(stream.first_s, stream.heard_s - KEEP_S if is_live else -math.inf)
@@ -121,7 +127,7 @@ class Aligner:
         """How many of the train's triggers came before the first stored volume, and any doubt of that."""
         if self._settings.dummy_triggers is not None:
             return self._settings.dummy_triggers, ""
-        is_timed = stream.is_real_time and self._is_paced
+        is_timed = self._is_timed(stream)
         late_s = self._began_s - stream.lag_s - train.start_s if is_timed else MAX_DUMMY_S
         if (stamp_s := self._stamp_on(stream)) is not None:
             count = round((stamp_s - train.start_s) / self._tr_s)
@@ -149,7 +155,7 @@ class Aligner:
         if (stamp_s := self._stamp_on(stream)) is None:
             return None
         doubt = ""
-        if stream.is_real_time and self._is_paced:
+        if self._is_timed(stream):
             late_s = self._began_s - stream.lag_s - stamp_s
             if not -1 < late_s < _PATIENCE_S:
                 return None
@@ -162,7 +168,7 @@ class Aligner:
     def _by_arrival(self, stream: Stream) -> Alignment:
         why = "there are no stamps" if self._stamp_s is None else "the scanner's clock does not fit"
         doubt = f"No triggers fit and {why}, so delays are off by the export's delay; {_USE_TRIGGERS}."
-        if not (stream.is_real_time and self._is_paced):
+        if not self._is_timed(stream):
             doubt = f"No triggers fit and {why}, so physio may be far out of step; {_USE_TRIGGERS}."
         return Alignment(stream.name, "arrival", self._began_s - stream.lag_s, "by arrival times", doubt)
 
@@ -177,8 +183,8 @@ def after_restart(stream: Stream, earlier: Stream, known: Alignment) -> Alignmen
 def _beside(stream: Stream, other: Stream, known: Alignment) -> Alignment | None:
     detail = f"by the triggers of {other.name}"
     if stream.clock == other.clock == "unix":
-        return replace(known, stream=stream.name, detail=detail)
+        return replace(known, stream=stream.name, detail=detail, doubt="")
     if stream.is_real_time and other.is_real_time:
         start_s = known.start_s + other.lag_s - stream.lag_s
-        return Alignment(stream.name, "triggers", start_s, f"{detail} and arrival times", known.doubt)
+        return Alignment(stream.name, "triggers", start_s, f"{detail} and arrival times")
     return None

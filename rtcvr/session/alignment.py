@@ -1,6 +1,7 @@
 """Where a run lies on a physio stream's clock, and how that is known."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -67,6 +68,10 @@ def as_stated(stream: str, scan_start_s: float | None) -> Alignment:
     if scan_start_s is None:
         return Alignment(stream, "stated", 0.0, "by its own stated start time")
     return Alignment(stream, "stated", scan_start_s, f"by the protocol's scan_start_s, {scan_start_s:g} s")
+
+
+def doubts(alignments: Iterable[Alignment]) -> list[str]:
+    return [f"The timing of {known.stream} is doubtful. {known.doubt}" for known in alignments if known.doubt]
 
 
 def layout_of(event: Physio) -> Layout:

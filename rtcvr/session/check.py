@@ -12,7 +12,7 @@ from rtcvr.events import Fault, SeriesEnd
 from rtcvr.physio.triggers import Train
 from rtcvr.protocol import Protocol, Task
 from rtcvr.session import saved
-from rtcvr.session.alignment import MAX_DUMMY_S, STATE_IT, TAIL_S, Alignment, as_stated
+from rtcvr.session.alignment import MAX_DUMMY_S, STATE_IT, TAIL_S, Alignment, as_stated, doubts
 from rtcvr.session.matching import Match, Wanted, by_train, without_triggers
 from rtcvr.session.saved import Block
 from rtcvr.session.sources import Source
@@ -106,11 +106,11 @@ def _judge(name: str, scan: _Scan, recording: saved.Saved, protocol: Protocol) -
         )
     engine, is_over = Engine(protocol), False
     for time_s, event in merged(recording.remarks, physio, chunk_s=2.0):
+        engine.update(event)  # type: ignore[arg-type]
         if not is_over and time_s > (last_s or math.inf):
             is_over = True
             engine.update(SeriesEnd(series_id=name))
-        engine.update(event)  # type: ignore[arg-type]
-    problems = [f"The timing of {a.stream} is doubtful. {a.doubt}" for a in alignments if a.doubt]
+    problems = doubts(alignments)
     if planned_s and heard_s < planned_s - (protocol.task.period_s or 0) / 2:
         problems.append(f"It ends at {heard_s:.0f} s of a task of {planned_s:.0f} s; check that it is whole.")
     for problem in problems:

@@ -6,6 +6,7 @@ from pathlib import Path
 from rtcvr.errors import InputError, OutputError
 from rtcvr.events import Fault
 from rtcvr.outputs.bids import Dataset, RawRun
+from rtcvr.session.alignment import doubts
 from rtcvr.session.open_run import OpenRun
 from rtcvr.session.session import Arrival, Session
 
@@ -25,7 +26,7 @@ def export(arrivals: Iterable[Arrival], dataset: Dataset) -> Iterator[tuple[Path
             raw = collected.pop(run := session.finished.popleft())
             missing = [f"{raw.missing} volumes never came, and are NaN."] * bool(raw.missing)
             path = dataset.add(raw, [alignment.as_json() for alignment in run.alignments])
-            yield path, [*problems, *missing, *run.doubts()]
+            yield path, [*problems, *missing, *doubts(run.alignments)]
             problems.clear()
 
     session = Session(instead_of_analysis=collect)

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from rtcvr.engine import warm_up
-from rtcvr.errors import InputError, OutputError
+from rtcvr.errors import InputError, OutputError, ProtocolError
 from rtcvr.events import SCANNER, Event, ProtocolChoice, Volume
 from rtcvr.imaging.grid import Masks
 from rtcvr.protocol import Protocol, parse_protocol, protocol_toml
@@ -55,17 +55,18 @@ class Monitor:
         self._inputs: queue.Queue[Event] = queue.Queue(1000)
         self._behind_s = self._delay_s = 0.0
         self._unshown_s: float | None = None
-        self._protocol: Protocol | None = None
+        self._protocol = Protocol()
 
     def close(self) -> None:
         self._intake.recording.close()
 
     def configure(self, protocol: Protocol | None, name: str, masks: Masks) -> None:
         """For runs that start from now on. With no protocol, a resumed session keeps its own."""
-        if protocol:
-            self._intake.put(ProtocolChoice(name=name, toml=protocol_toml(self._adjust(protocol))))
+        if protocol is None and (last := self._intake.recording.last_protocol()):
+            protocol, name = parse_protocol(last.toml), last.name
+        self._protocol = self._adjust(protocol or Protocol())
+        self._intake.put(ProtocolChoice(name=name, toml=protocol_toml(self._protocol)))
         self._intake.put(masks)
-        self._protocol = protocol
 
     def submit(self, event: Event) -> None:
         with suppress(queue.Full):
@@ -90,7 +91,7 @@ class Monitor:
         with closing(Runner(session, replace(audience, results=results), past)) as runner:
             runner.on_settled = recording.settle
             try:
-                warm_up(self._adjust(self._protocol or Protocol()))
+                warm_up(self._protocol)
                 while not self._stop.is_set() and not any(source.never_started for source in self._sources):
                     self._step(runner)
             finally:
@@ -157,9 +158,9 @@ class Monitor:
         """A preset says nothing of a site's equipment, so it keeps the [physio] table that was in use."""
         if not isinstance(event, ProtocolChoice):
             return event
-        with suppress(Exception):  # the session reports a protocol that is not valid
+        with suppress(ProtocolError):  # the session reports a protocol that is not valid
             chosen = parse_protocol(event.toml)
-            if self._protocol and chosen.physio == Protocol().physio:
+            if chosen.physio == Protocol().physio:
                 chosen = replace(chosen, physio=self._protocol.physio)
             return replace(event, toml=protocol_toml(self._adjust(chosen)))
         return event

@@ -7,15 +7,14 @@ from rtcvr.engine import Engine
 from rtcvr.events import SCANNER, Event, Fault, Series, SeriesEnd, Silence, Stopped, Volume
 from rtcvr.protocol import Protocol
 from rtcvr.session.aligner import Aligner, after_restart
-from rtcvr.session.alignment import TAIL_S, Alignment, Physio
+from rtcvr.session.alignment import TAIL_S, Alignment, Physio, doubts
 from rtcvr.session.faults import explain
 from rtcvr.session.feed import Feed, coverage_problem, slack_s
 from rtcvr.session.stopwatch import Stopwatch
 from rtcvr.session.stream import Stream, channel_problem
 from rtcvr.session.view import Run
 
-GIVE_UP_S = 30.0
-"""With no volume for this long, or for five TRs if that is longer, a run has been aborted."""
+_GIVE_UP_S = TAIL_S + 5  # with no volume for this long, a run has ended or been aborted
 _SUPERSEDED = 3  # volumes of other series
 
 
@@ -56,7 +55,7 @@ class OpenRun:
         if self.is_over or self._was_stopped:
             return False
         if self.series.volumes:
-            return True
+            return self.next_index < self.series.volumes
         return (
             self._end_s < task.duration_s - task.period_s / 2 if task.duration_s and task.period_s else None
         )
@@ -102,13 +101,18 @@ class OpenRun:
         self._quiet_s = silence.for_s
         if self.lacks_volumes and not self._others:
             self.tell(silence)
-        if self._was_stopped or silence.for_s >= max(GIVE_UP_S, 5 * self.series.tr_s):
+        if self._was_stopped or silence.for_s >= max(_GIVE_UP_S, 3 * self.series.tr_s):
             self.end_volumes()
 
     def end_volumes(self) -> None:
-        if not self.is_over:
-            self.is_over = True
-            self.tell(SeriesEnd(series_id=self.series.id))
+        if self.is_over:
+            return
+        if self.lacks_volumes:
+            planned = f" of {self.series.volumes}" if self.series.volumes else ", before the task's end"
+            message = f"The run ends at volume {self.next_index}{planned}; check that it was meant to."
+            self.tell(Fault(origin=SCANNER, message=message))
+        self.is_over = True
+        self.tell(SeriesEnd(series_id=self.series.id))
 
     def tell(self, event: Event) -> None:
         """Give the engine an event. If that goes wrong, the run says so and goes on."""
@@ -147,7 +151,7 @@ class OpenRun:
         """Whether nothing more is worth waiting for."""
         if not self.is_over:
             return False
-        if self._quiet_s >= (1 if self._was_stopped else TAIL_S + 5):
+        if self._quiet_s >= (1 if self._was_stopped else _GIVE_UP_S):
             return True
         return all(
             name in silent or feed.heard_s >= self._end_s + TAIL_S for name, feed in self.feeds.items()
@@ -162,13 +166,10 @@ class OpenRun:
         for feed in self.feeds.values():
             if feed.alignment and feed.alignment.method == "triggers":
                 feed.alignment = self._aligner.review(feed.stream, feed.alignment, is_whole=is_whole)
-        for problem in [*self.doubts(), *self._physio_problems(streams)]:
+        for problem in [*doubts(self.alignments), *self._physio_problems(streams)]:
             self.tell(Fault(origin="physio", message=problem))
         if self.engine:
             self.engine.finish()
-
-    def doubts(self) -> list[str]:
-        return [f"The timing of {a.stream} is doubtful. {a.doubt}" for a in self.alignments if a.doubt]
 
     def read(self, *, maps: bool) -> Run | None:
         if self.engine is None:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from rtcvr.errors import InputError, OutputError
-from rtcvr.events import Breaths, Samples, SeriesEnd, Volume
+from rtcvr.events import Breaths, Note, ProtocolChoice, Samples, SeriesEnd, Volume
 from rtcvr.imaging.grid import Image, Masks
 from rtcvr.session.alignment import layout_of, span_s
 from rtcvr.session.session import Arrival, Item, Prepared
@@ -25,6 +25,7 @@ from rtcvr_adapters import wire
 FILE_NAME = "session.sqlite"
 VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"rCVR")
+_USES_LOG = b"\x02"  # byte 18 of an SQLite file
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE events (
@@ -51,6 +52,7 @@ class Recording:
 
     def __init__(self, path: Path, *, writes: bool = False) -> None:
         self.path = path / FILE_NAME if path.is_dir() else path
+        self.caveat = ""
         self._lock = threading.Lock()
         self._guard = _take_guard(self.path) if writes else None
         if not writes and not is_recording(self.path):
@@ -64,12 +66,15 @@ class Recording:
                 self._query(f"PRAGMA {name}")[0][0] for name in ("application_id", "user_version")
             )
         if application != _APPLICATION_ID:
-            raise InputError(f"{self.path} is not a recording of rtcvr; give the file that monitor wrote.")
+            raise InputError(f"{self.path} is not a recording of rtcvr; give monitor's, with any -wal file.")
         if version > VERSION:
             raise InputError(f"{self.path} is of format version {version}, not {VERSION}; upgrade rtcvr.")
 
     def close(self) -> None:
         with self._lock:
+            if self._guard:
+                with suppress(sqlite3.Error):  # leaves one whole file, unless it is being read
+                    self._database.execute("PRAGMA journal_mode = DELETE")
             self._database.close()
             if self._guard:
                 self._guard.close()
@@ -96,6 +101,11 @@ class Recording:
 
     def last_id(self) -> int:
         return self._query("SELECT max(id) FROM events")[0][0] or 0
+
+    def last_protocol(self) -> ProtocolChoice | None:
+        found = self._query("SELECT max(id) FROM events WHERE kind = ?", wire.KINDS[ProtocolChoice])[0][0]
+        choice = self.get(found).item if found else None
+        return choice if isinstance(choice, ProtocolChoice) else None
 
     def get(self, event_id: int) -> Arrival:
         rows = self._query("SELECT arrived_s, kind, header, payload FROM events WHERE id = ?", event_id)
@@ -129,8 +139,13 @@ class Recording:
         return database
 
     def _open_to_read(self) -> sqlite3.Connection:
-        # With no log beside it the file is whole, and can be read where nothing may be written.
         has_log = self.path.with_name(f"{self.path.name}-wal").exists()
+        with self.path.open("rb") as file:
+            if not has_log and file.read(19)[18:] == _USES_LOG:
+                self.caveat = (
+                    f"{self.path} was not closed and has no -wal file beside it; its end may be missing."
+                )
+        # With no log, it can be read where nothing may be written.
         address = f"{self.path.resolve().as_uri()}?{'mode=ro' if has_log else 'immutable=1'}"
         return sqlite3.connect(address, uri=True, check_same_thread=False)
 
@@ -156,9 +171,11 @@ class Recording:
 
 
 def position(item: Item) -> tuple[str | None, float | None]:
-    """Where data belong: a series and index, or a stream with its channels and a start time."""
+    """What tells a repeat: a series and index, a stream's channels and start time, or a note's text."""
     if isinstance(item, Volume):
         return item.series.id, item.index
+    if isinstance(item, Note):
+        return f"note\t{item.text}", 0
     if isinstance(item, SeriesEnd):
         return item.series_id, -1
     if isinstance(item, Samples | Breaths) and (span := span_s(item)):

@@ -1,6 +1,7 @@
 """Recorded files as something to play, and the plain way to play them."""
 
 import itertools
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -45,6 +46,8 @@ def replay(
     files = Files(bold, physio, protocol or Protocol(), masks)
     results = None if out is None else Results(Path(out), overwrite=overwrite)
     Player(files.tape(scratch=results and results.folder)).play(Audience(results=results, on_run=runs.append))
+    for reason in files.left_out:
+        warnings.warn(reason, stacklevel=3)
     return runs
 
 

@@ -28,7 +28,7 @@ from rtcvr.events import (
 from rtcvr.imaging.grid import Masks
 from rtcvr.imaging.store import MemoryStore, VoxelStore
 from rtcvr.protocol import Protocol, parse_protocol
-from rtcvr.session.alignment import LEAD_S, Alignment, Physio
+from rtcvr.session.alignment import LEAD_S, Alignment, Physio, doubts
 from rtcvr.session.faults import Faults
 from rtcvr.session.open_run import OpenRun
 from rtcvr.session.standby import Standby
@@ -121,7 +121,7 @@ class Session:
 
     def problems(self) -> list[str]:
         """What is wrong at this moment and will stay so until someone acts."""
-        problems = [text for run in self.runs for text in (*run.doubts(), run.failure) if text]
+        problems = [text for run in self.runs for text in (*doubts(run.alignments), run.failure) if text]
         if self._prepared is None:
             problems.append(channel_problem(self.streams.values(), self.protocol.physio))
         return problems

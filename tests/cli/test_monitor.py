@@ -88,7 +88,8 @@ def test_killed_at_twenty_moments_it_loses_and_doubles_nothing(site, tmp_path):
     scanner, live, table = DicomScanner(tmp_path / "scanner"), tmp_path / "live", tmp_path / "gas.csv"
     physio, chance = made().physio, random.Random(0)
     times_s = 500 + physio.start_s + np.arange(len(physio.values)) / physio.rate_hz
-    parts = np.array_split(np.column_stack([times_s, physio.values]), COUNT)
+    ends = np.searchsorted(times_s, 500 + scenes.TR_S * np.arange(1, COUNT))
+    parts = np.split(np.column_stack([times_s, physio.values]), ends)
     steps = iter(zip(parts, made().volumes(), strict=True))
     table.write_text(",".join(["time [s]", *(f"{c.name} [{c.unit or 'V'}]" for c in physio.channels)]) + "\n")
 
@@ -140,7 +141,7 @@ def test_with_a_full_disk_it_goes_on_loudly_and_still_sees_a_silent_scanner(site
                 monitor.wait_for("has started")
                 resource.prlimit(monitor.process.pid, resource.RLIMIT_FSIZE, (100, 100))
             scanner.write(volume)
-        for text in ("NOT BEING RECORDED", "trial 1 at", "scanner files is silent"):
+        for text in ("NOT BEING RECORDED", "trial 1 at", "Silent source"):
             monitor.wait_for(text)
         assert monitor.end() == 1
     assert "are not saved" in monitor.output.splitlines()[-1]

@@ -112,3 +112,13 @@ def test_what_is_read_again_after_a_restart_is_dropped(recording):
     )
     another = replace(physio, values=made(1).physio.values)
     assert Repeats(recording, is_file=True).without(another) is another
+
+
+def test_a_copy_without_its_log_is_suspected(recording, tmp_path):
+    recording.append(Arrival(0.0, Note(text="only in the log")))
+    (copy := tmp_path / "copy.sqlite").write_bytes(recording.path.read_bytes())
+    with pytest.raises(InputError, match="-wal"):
+        Recording(copy)
+    recording._query("PRAGMA wal_checkpoint")
+    copy.write_bytes(recording.path.read_bytes())
+    assert "may be missing" in Recording(copy).caveat and not Recording(VERSION_1).caveat

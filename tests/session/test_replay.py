@@ -100,7 +100,8 @@ def test_a_named_channel_must_exist():
 
 def test_of_several_series_the_longest_gets_physio_with_a_stated_start():
     aborted = [arrival.item for arrival in scenes.volume_arrivals(made(), count=5, id="0", name="aborted")]
-    assert one(made().physio, bold=[*aborted, *made().volumes()])[0].name == made().series.name
+    with pytest.warns(UserWarning, match="aborted is left out"):
+        assert one(made().physio, bold=[*aborted, *made().volumes()])[0].name == made().series.name
 
 
 def test_results_say_how_they_were_timed_and_are_not_overwritten_unasked(tmp_path):

@@ -38,6 +38,7 @@ def test_runs_start_and_end_by_themselves_aborted_ones_included():
     assert [run.name for run in runs] == ["bh-run", "bh-run_repeat-2", "bh-run_repeat-3"]
     assert [run.alignments[0].start_s for run in runs] == pytest.approx([100, 175.3, 200.5], abs=0.011)
     assert [past.volumes for past in runner.read().past] == [20, 6, 20]
+    assert ["ends at volume 6 of 20" in scenes.faults(run) for run in runs] == [False, True, False]
     co2 = runs[1].snapshot.waveforms["co2"]  # from a minute before, and on into the next run
     assert (co2.start_s, co2.end_s) == pytest.approx((-60, 6 * TR_S + 35), abs=0.1)
 
