@@ -1,4 +1,4 @@
-"""Yao's claim: correlation with a gas block mistakes a slow response for a late one, and ``arrival`` does not."""
+"""Yao's claim: plain correlation mistakes a slow response for a late one, and ``arrival`` does not."""
 
 import numpy as np
 from scipy.stats import gamma

@@ -1,4 +1,4 @@
-"""Phantoms for the method benchmarks: any series in percent, through the engine, with real noise if wanted."""
+"""Phantoms for the method benchmarks: any series in percent through the engine, and real noise."""
 
 from functools import cache
 
@@ -69,7 +69,7 @@ def breaths(times_s, mmhg):
 
 
 def respond(times_s, values, response, at_s, step_s=0.05):
-    """A trace's departure from its median, through ``response(t)`` scaled to unit area, at the times ``at_s``."""
+    """A trace's departure from its median, through ``response(t)`` scaled to unit area."""
     taps = response((np.arange(200 / step_s) + 0.5) * step_s)
     grid_s = np.arange(np.min(at_s) - 201, np.max(at_s) + 1, step_s)
 
@@ -110,7 +110,7 @@ def physio_run(path, protocol):
 
 @cache
 def real_noise():
-    """The hybrid run's realigned voxels in percent with the known response divided out; its motion; its grey matter."""
+    """The hybrid run in percent, with its known response divided out; its motion; its grey matter."""
     protocol = load_protocol(HYBRID_PROTOCOL).changed(fit={"methods": ["lagged"]})
     co2 = physio_run(HYBRID_PHYSIO, protocol).traces["petco2"]
     image = nib.load(HYBRID_BOLD)
@@ -131,7 +131,7 @@ def real_noise():
 def long_real_noise(random, volumes, voxels):
     """Real grey-matter noise at a TR of 2 s, made longer by joining the series of different voxels.
 
-    Drift and the part that follows the grey-matter mean are taken out: a phantom brings its own shared signal.
+    Drift and what follows the grey-matter mean are taken out: a phantom brings its own shared signal.
     """
     noise, _, is_grey = real_noise()
     noise, mean = noise[:, is_grey], noise[:, is_grey].mean(axis=1)

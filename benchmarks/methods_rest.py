@@ -1,4 +1,4 @@
-"""Chen's claim: where heart rate and RVT go with CO2, the resting methods are less biased than a plain regression."""
+"""Chen's claim: where heart rate and RVT go with CO2, the resting methods are less biased."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ def respiration_response(t):
 
 
 def rest_phantom(random, shape, volumes_s):
-    """Physio, and series free of noise. CO2 (SD 1.5 mmHg) falls as breathing deepens; heart rate rises with it.
+    """Physio and clean series. CO2 (SD 1.5 mmHg) falls as breathing deepens; heart rate follows CO2.
 
     The responses to heart rate and to breathing have an SD of 0.3 % each, and each voxel has its own timing.
     """

@@ -1,4 +1,4 @@
-"""False positives and coverage of ``lagged``'s p values and standard errors, on real noise with real CO2 traces."""
+"""False positives and coverage of ``lagged``, on real noise with real CO2 traces."""
 
 import numpy as np
 from scipy import stats
@@ -13,7 +13,7 @@ CVR = 0.3
 
 
 def designs():
-    """Each is a name, a protocol and versions of its CO2 trace, so that no one coincidence with the noise decides."""
+    """A name, a protocol and shifted CO2 traces, so that no one coincidence with the noise decides."""
     protocol = load_protocol(HYBRID_PROTOCOL)
     holds, free = (
         phantom.physio_run(DATA / f"physio/{name}_physio.tsv.gz", protocol).traces["petco2"]

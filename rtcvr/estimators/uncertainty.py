@@ -95,7 +95,7 @@ def _estimators(columns: np.ndarray, lags_s: np.ndarray) -> np.ndarray:
 
 
 def _degrees_of_freedom(log_variances: np.ndarray, belief: np.ndarray, probes: int) -> float:
-    """A variance with n degrees of freedom has a log that varies by 2 / n; doubt about the spectrum adds to it."""
+    """The log of a variance from n probes varies by 2 / n; doubt about the spectrum adds to that."""
     doubt = (belief * (log_variances - (belief * log_variances).sum(axis=0)) ** 2).sum(axis=0)
     doubt = doubt[np.isfinite(doubt)]
     return 2 / (2 / probes + float(doubt.sum()) / max(len(doubt), 1))

@@ -1,6 +1,7 @@
 """The maps of ``arrival``."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -37,10 +38,13 @@ def read_arrival(fit: Fit) -> MapSet:
 
     arrival = "Arrival after the recorded CO2, which the sampling line makes late"
     maps = {
-        "cvr": fit.cvr_map(slope),
+        "cvr": replace(
+            fit.cvr_map(slope),
+            description="Slope on CO2 through the curve: its level after 200 s, which is under its peak",
+        ),
         "cvrscaled": replace(
             fit.cvr_map(slope * bank.gains().astype(np.float32)[curve]),
-            description="Slope on the convolved CO2 once that is rescaled to match CO2 itself, as Yao et al. did",
+            description="Slope on the convolved CO2, rescaled to match CO2 itself as Yao et al. did",
         ),
         "delay": delay,
         "arrival": Map(delay.values + np.float32(median_s), "s", arrival, "positive: later"),
@@ -53,7 +57,11 @@ def read_arrival(fit: Fit) -> MapSet:
         "ttp": Map(peak_s, "s", "Time from arrival to that curve's peak"),
         "r": Map(oscillation.correlation * known, "1", "Correlation with the grey-matter oscillation"),
     }
-    return fit.result(maps, explain, flags=flags, grey_matter_arrival_s=median_s, arrival_from=source)
+    task = fit.plan.protocol.task
+    details: dict[str, Any] = {"grey_matter_arrival_s": median_s, "arrival_from": source}
+    if task.kind in ("breath-hold", "rest") or task.waveform == "sine":
+        details["caution"] = "the curves are made for gas blocks: with this task, trust only the delay map"
+    return fit.result(maps, explain, flags=flags, **details)
 
 
 def _relative_arrival(fit: Fit, bank: Bank) -> tuple[timing.Oscillation, np.ndarray, str]:

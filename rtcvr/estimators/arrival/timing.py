@@ -95,7 +95,7 @@ def _misfit(series: np.ndarray, shares: np.ndarray, columns: np.ndarray) -> floa
     cross, common, shared = columns.T @ series, series @ shares, np.zeros(len(series))
     for _ in range(_ANCHOR_PASSES):
         left = cross - np.outer(columns.T @ shared, shares)
-        best = np.abs(left).argmax(axis=0)
+        best = left.argmax(axis=0)  # positive, or half a period later would fit too
         sizes = left[best, np.arange(len(best))]
         fitted = columns @ np.bincount(best, sizes * shares, len(cross))
         misfit = shared @ shared / _SHARED_PART - 2 * shared @ common - sizes @ sizes
