@@ -31,9 +31,9 @@ class Frames:
         self._made, self._made_before = {}, self._made
 
     def parts(self, wish: Wish) -> dict[str, str]:
-        parts = dict.fromkeys(("session", "verdict", "traces", "power", "maps", "voxel"), _NOTHING)
         if (view := self.view) is None:
-            return parts
+            return {"session": _NOTHING}
+        parts = dict.fromkeys(("traces", "power", "maps", "voxel"), _NOTHING)
         is_standby = view.run is None or (wish.sensors and view.standby is not None)
         snapshot = view.run.snapshot if view.run and not is_standby else view.standby
         parts["session"] = self._part(("session", view), lambda: status.session(view))

@@ -20,6 +20,7 @@ def session(view: View) -> Json:
         "run": run and run.name,
         "alignment": run and run.alignment,
         "is_running": run is not None and not run.snapshot.is_finished,
+        "was_stopped": run is not None and run.snapshot.was_stopped,
         "sensors": sensors and ("good" if sensors.cause == "ready" else sensors.state),
         "is_simulated": view.is_simulated or (run is not None and words.is_simulated(run.name)),
         "has_ended": view.has_ended,

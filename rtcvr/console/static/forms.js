@@ -11,7 +11,7 @@ let tasks = {};
 
 export function showForms(shown) {
   session = shown.session;
-  $("open-stop").disabled = !session.is_running || session.has_ended;
+  $("open-stop").disabled = !session.is_running || session.was_stopped || session.has_ended;
   for (const id of ["open-note", "open-protocol", "change-protocol"]) $(id).disabled = session.has_ended;
   $("open-protocol").title = `${session.protocol.name}: ${session.protocol.words}`;
 }

@@ -17,7 +17,7 @@ export function showTrials({ verdict }) {
 function tile({ kind, label, hold_s, rise_mmhg, used }, index) {
   const tone = TONES[kind];
   const rise = rise_mmhg == null ? "–" : `${rise_mmhg < 0 ? "−" : "+"}${Math.abs(rise_mmhg).toFixed(1)}`;
-  const figures = [figure(hold_s == null ? "–" : hold_s.toFixed(0), "s"), figure(rise, "mmHg")];
+  const figures = [hold_s != null && figure(hold_s.toFixed(0), "s"), figure(rise, "mmHg")];
   const title = tone ? `Length and CO2 rise${used ? "" : ". Left out of the CO2 maps"}` : "";
   return element(
     "li",

@@ -58,7 +58,7 @@ def holds(snapshot: Snapshot) -> list[Span]:
 
 def phase(snapshot: Snapshot) -> Phase:
     task, now_s = snapshot.quality.task, snapshot.time_s
-    if snapshot.is_finished:
+    if snapshot.is_finished or snapshot.was_stopped:
         return Phase("Stopped" if snapshot.was_stopped else "Finished")
     if not task.is_scheduled:
         return Phase("Rest" if task.kind == "rest" else "Scanning")
