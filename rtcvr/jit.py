@@ -14,6 +14,7 @@ f8: Any = types.float64
 i4: Any = types.int32
 i8: Any = types.int64
 u1: Any = types.uint8
+u4: Any = types.uint32
 _njit: Any = numba.njit
 
 # No reassociation and no "no NaNs": sums keep their order, whatever the burst size.
@@ -33,13 +34,13 @@ def kernel(*arguments: types.Type, returns: types.Type = types.void) -> Callable
     def compile_now(function: Function) -> Function:
         signature = returns(*arguments)
         try:
-            return _njit(signature, cache=True, **_OPTIONS)(function)
+            return _njit(signature, cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
         except (RuntimeError, OSError):  # nowhere to keep the cache: a read-only install and home
-            return _njit(signature, **_OPTIONS)(function)
+            return _njit(signature, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
     return compile_now
 
 
 def inline(function: Function) -> Function:
     """A helper that is compiled into the kernels that call it."""
-    return _njit(inline="always", **_OPTIONS)(function)
+    return _njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)

@@ -6,10 +6,32 @@ from rtcvr.estimators.fit import Fit
 from rtcvr.estimators.kernels import TILE
 from rtcvr.estimators.maps import Map, MapSet, Response
 from rtcvr.imaging.scan import Flag
-from rtcvr.jit import f4, kernel, reads, writes
+from rtcvr.jit import f4, inline, kernel, reads, u4, writes
 from rtcvr.physio.responses import RATE_HZ
 
 _EDGE_STEPS = 2
+
+
+@inline
+def _keep_better(top: float, best: float, score: float, column: float) -> tuple[float, float]:
+    return max(top, abs(score)), column if abs(score) > top else best
+
+
+@inline
+def _best_columns(
+    cross: np.ndarray, scale: np.ndarray, start: int, top: np.ndarray, best: np.ndarray
+) -> None:
+    top[:], best[:] = 0, 0
+    last = len(cross) - 1
+    for k in range(0, len(cross), 4):  # four rows at a time keep main memory busy
+        k1, k2, k3 = min(k + 1, last), min(k + 2, last), min(k + 3, last)
+        r0, r1, r2, r3 = cross[k, start:], cross[k1, start:], cross[k2, start:], cross[k3, start:]
+        s0, s1, s2, s3 = scale[k], scale[k1], scale[k2], scale[k3]
+        for v in range(len(top)):
+            score, column = _keep_better(top[v], best[v], r0[v] * s0, f4(k))
+            score, column = _keep_better(score, column, r1[v] * s1, f4(k1))
+            score, column = _keep_better(score, column, r2[v] * s2, f4(k2))
+            top[v], best[v] = _keep_better(score, column, r3[v] * s3, f4(k3))
 
 
 @kernel(reads(f4, 2), reads(f4), writes(f4, 2))
@@ -19,30 +41,29 @@ def best_lags(cross: np.ndarray, scale: np.ndarray, out: np.ndarray) -> None:
     ``scale`` is one over each column's norm. A parabola through three correlations refines the lag.
     """
     lags, voxels = cross.shape
-    top = np.empty(TILE, np.float32)
+    near, scales = np.empty((3, TILE), np.float32), np.empty((3, TILE), np.float32)
     for start in range(0, voxels, TILE):
         size = min(TILE, voxels - start)
-        best = out[0, start:]
+        best, offsets, slopes, explained = (
+            out[0, start : start + size],
+            out[1, start:],
+            out[2, start:],
+            out[3, start:],
+        )
+        _best_columns(cross, scale, start, explained[:size], best)
         for v in range(size):
-            top[v], best[v] = -1, 0
-        for k in range(lags):
-            row, factor, column = cross[k, start:], scale[k], f4(k)
-            for v in range(size):
-                score = abs(row[v] * factor)
-                is_better = score > top[v]
-                best[v] = column if is_better else best[v]
-                top[v] = score if is_better else top[v]
-        for v in range(start, start + size):
-            k = int(out[0, v])
-            before, after = max(k - 1, 0), min(k + 1, lags - 1)
-            a, b, c = cross[before, v] * scale[before], cross[k, v] * scale[k], cross[after, v] * scale[after]
-            bend = a - b - b + c
-            offset = f4(0.5) * (a - c) / bend if bend * b < 0 and 0 < k < lags - 1 else f4(0)
+            k = u4(best[v])
+            step = u4(0 < k < lags - 1)  # at either end there is nothing to refine
+            for i, column in enumerate((u4(k - step), k, u4(k + step))):
+                near[i, v], scales[i, v] = cross[column, u4(start + v)], scale[column]
+        for v in range(size):
+            a, b, c = near[0, v] * scales[0, v], near[1, v] * scales[1, v], near[2, v] * scales[2, v]
+            bend = (a - b) + (c - b)
+            offset = f4(0.5) * (a - c) / (bend if bend * b < 0 else f4(np.inf))
             wa, wc = f4(0.5) * offset * (offset - f4(1)), f4(0.5) * offset * (offset + f4(1))
-            wb = f4(1) - wa - wc
-            out[1, v] = offset
-            out[2, v] = wa * a * scale[before] + wb * b * scale[k] + wc * c * scale[after]
-            out[3, v] = (wa * a + wb * b + wc * c) ** 2
+            a, b, c = wa * a, (f4(1) - wa - wc) * b, wc * c
+            offsets[v], explained[v] = offset, (a + b + c) * (a + b + c)
+            slopes[v] = a * scales[0, v] + b * scales[1, v] + c * scales[2, v]
 
 
 def read_lagged(fit: Fit) -> MapSet:

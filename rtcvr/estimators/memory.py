@@ -73,7 +73,7 @@ class Recursive:
         mean, square = self._moments[:, columns] / weight
         return Statistics(
             gram=self._gram[columns, columns].copy(),
-            cross=self._cross[columns],
+            cross=self._cross[: len(self._gram)][columns],
             power=self._sums[0],
             mean=self._origin + self._sums[1] * np.float32(1 / weight),
             spread=np.sqrt(np.maximum(square - mean**2, 0)),
@@ -92,7 +92,8 @@ class Recursive:
         self._gram = np.zeros((candidates, candidates))
         self._moments = np.zeros((2, candidates))
         self._nuisance, self._cross, self._sums = (
-            np.zeros((count, len(first.voxels)), np.float32) for count in (nuisance, candidates, 2)
+            np.zeros((count, len(first.voxels)), np.float32)
+            for count in (_padded(nuisance), _padded(candidates), 2)
         )
 
     def _fold(self, rows: Sequence[Row]) -> None:
@@ -104,16 +105,15 @@ class Recursive:
         drift = ((times_s[1:, None] - self._first_s) / 300) ** self._powers
         raw = np.array([row.candidates for row in rows], np.float64)
         design = np.hstack([drift, np.array([row.nuisance for row in rows]), raw])
-        rotations = np.empty((len(rows), len(self._factor), 4), np.float32)
+        rotations = np.tile(np.array([1, 0, 0, 1], np.float32), (len(rows), len(self._nuisance), 1))
         fold_design(self._factor, design, decays, rotations)
         left = design[:, len(self._factor) :]
-        weighted = np.zeros((left.shape[1], -(-len(rows) // 4) * 4), np.float32)
-        weighted[:, : len(rows)] = left.T * fresh
+        weighted = np.zeros((_padded(len(rows)), len(self._cross)), np.float32)
+        weighted[: len(rows), : left.shape[1]] = left * fresh[:, None]
+        groups = np.ascontiguousarray(weighted.reshape(-1, 4, len(self._cross)).mT)
         volumes = np.array([row.voxels for row in rows], np.float32)
-        fold_voxels(
-            volumes, self._origin, rotations, weighted, weights.astype(np.float32),
-            self._nuisance, self._cross, self._sums, 0, len(self._origin),
-        )  # fmt: skip
+        state = (self._nuisance, self._cross, self._sums)
+        fold_voxels(volumes, self._origin, rotations, groups, weights.astype(np.float32), *state)
         self._gram = fade * self._gram + (left.T * fresh) @ left
         self._moments = fade * self._moments + [fresh @ raw, fresh @ raw**2]
         self._weights = self._weights * [fade, fade**2] + [fresh.sum(), fresh @ fresh]
@@ -142,6 +142,10 @@ class Window:
         fit = Recursive(drift_order=self._drift_order)
         fit.update([replace(row, candidates=row.candidates[columns]) for row in self._rows])
         return fit.read()
+
+
+def _padded(count: int) -> int:
+    return -(-count // 4) * 4
 
 
 Memory = Recursive | Window

@@ -120,10 +120,11 @@ def pad(volume: np.ndarray, padded: np.ndarray) -> None:
 def _prefilter_rows(rows: np.ndarray) -> None:
     """The recursive inverse filter down each column, for a signal that is constant beyond its ends."""
     count, width = rows.shape
-    edge = rows[count - 1].copy()
+    edge = np.empty(width, np.float32)
     settled = f4(6) / (f4(1) - _POLE)
     first = rows[0]
     for x in range(width):
+        edge[x] = rows[count - 1, x]
         first[x] *= settled
     for i in range(1, count):
         row, before = rows[i], rows[i - 1]
