@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.adapters.listening import PATIENCE_S
+from tests.own_network import has_own_network
 
 # On import, because liblsl reads its configuration only once, at its first use.
 os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_api.cfg"))
@@ -15,6 +16,7 @@ os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_api.cfg"))
 
 class Outlet:
     def __init__(self, name=None, *, rate_hz=100.0, labels=("co2", "belt"), kind="Gas", form="double64"):
+        assert has_own_network(), "An outlet listens on every interface; mark this test own_network."
         import pylsl
 
         self.name, self._rate_hz = name or f"gas {secrets.token_hex(4)}", rate_hz

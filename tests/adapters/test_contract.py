@@ -36,6 +36,11 @@ ADAPTERS = {
 }
 
 
+def for_each(names):
+    marks = {"lsl": pytest.mark.own_network}
+    return pytest.mark.parametrize("name", [pytest.param(name, marks=marks.get(name, ())) for name in names])
+
+
 @pytest.fixture
 def source(name, tmp_path, request):
     with contextmanager(CASES[name])(tmp_path, request) as address_and_play:
@@ -63,7 +68,7 @@ def test_every_adapter_has_a_case():
     assert set(ADAPTERS) == set(CASES) - {"capno"}
 
 
-@pytest.mark.parametrize("name", CASES)
+@for_each(CASES)
 def test_read_live_it_gives_the_data_in_order_and_stops_when_told(name, source):
     address, play = source
     with Listening(address) as monitor:
@@ -73,18 +78,18 @@ def test_read_live_it_gives_the_data_in_order_and_stops_when_told(name, source):
     assert_carries_the_truth(name, monitor.events)
 
 
-@pytest.mark.parametrize("name", RECORDED)
+@for_each(RECORDED)
 def test_a_recording_is_read_to_its_end(name, source):
     assert_carries_the_truth(name, open_source(source[0]))
 
 
-@pytest.mark.parametrize("name", LIVE)
+@for_each(LIVE)
 def test_a_source_with_no_end_is_not_waited_for_outside_a_live_session(source):
     with pytest.raises(InputError, match="rtcvr monitor"):
         list(open_source(source[0]))
 
 
-@pytest.mark.parametrize("name", ADAPTERS)
+@for_each(ADAPTERS)
 def test_its_own_adapter_claims_it_and_refuses_an_unknown_option_in_one_line(name, source):
     address = source[0]
     claims = {other for other, adapter in ADAPTERS.items() if adapter.recognises(address)}
@@ -94,7 +99,7 @@ def test_its_own_adapter_claims_it_and_refuses_an_unknown_option_in_one_line(nam
         list(open_source(f"{address}{'&' if '?' in address else '?'}nonsense=1", threading.Event()))
 
 
-@pytest.mark.parametrize("name", RECORDED)
+@for_each(RECORDED)
 def test_a_damaged_recording_gives_events_or_an_input_error(name, source, tmp_path):
     path, chance = max(tmp_path.iterdir()), random.Random(0)
     whole = path.read_bytes()

@@ -8,6 +8,8 @@ from rtcvr.events import Channel, Samples
 from tests.adapters.devices import Outlet
 from tests.adapters.listening import Listening
 
+pytestmark = pytest.mark.own_network
+
 ROWS = np.arange(100.0).reshape(50, 2)
 
 
