@@ -1,0 +1,1 @@
+from tests.own_network import pytest_collection_modifyitems, pytest_configure  # noqa: F401
