@@ -33,7 +33,11 @@ function showProgress(progress) {
   const { phase, time_s, planned_s, volumes, is_finished } = progress;
   const isCounting = phase.left_s !== null;
   fill($("phase-name"), phase.name);
-  fill($("phase-left"), isCounting && `${Math.ceil(phase.left_s)}`, isCounting && element("small", {}, phase.is_hold ? " s left" : " s"));
+  fill(
+    $("phase-left"),
+    isCounting && `${Math.ceil(phase.left_s)}`,
+    isCounting && element("small", {}, phase.is_hold ? " s left" : " s"),
+  );
   $("elapsed-bar").hidden = !planned_s;
   $("elapsed-bar").value = planned_s ? time_s / planned_s : 0;
   const left = planned_s && !is_finished && planned_s > time_s && `${clock(planned_s - time_s)} left`;

@@ -5,7 +5,8 @@ export const $ = (id) => document.getElementById(id);
 export function element(name, attributes = {}, ...children) {
   const node = document.createElement(name);
   for (const [key, value] of Object.entries(attributes)) {
-    if (key === "style") node.style.cssText = value; // the page's policy forbids the attribute itself
+    if (key === "style")
+      node.style.cssText = value; // the page's policy forbids the attribute itself
     else node.setAttribute(key, value);
   }
   node.append(...children.filter(Boolean));
@@ -36,7 +37,8 @@ export function fillSelect(select, options, value) {
   if (select.value !== String(value)) select.value = value;
 }
 
-export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+export const colour = (name) =>
+  getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
 export const rem = () => parseFloat(getComputedStyle(document.documentElement).fontSize);
 
@@ -45,4 +47,5 @@ export function clock(seconds) {
   return `${seconds <= -0.5 ? "−" : ""}${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
 }
 
-export const short = (value) => (value === null ? "–" : String(Number(value.toPrecision(3))).replace("-", "−"));
+export const short = (value) =>
+  value === null ? "–" : String(Number(value.toPrecision(3))).replace("-", "−");

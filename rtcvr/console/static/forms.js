@@ -31,15 +31,24 @@ function bindDialog(id, openers, { prepare, submit } = {}) {
   dialog.querySelector(".close").addEventListener("click", () => dialog.close());
   form?.addEventListener("submit", (event) => {
     event.preventDefault();
-    submit(form.elements).then(() => dialog.close(), (error) => showError(error.message));
+    submit(form.elements).then(
+      () => dialog.close(),
+      (error) => showError(error.message),
+    );
   });
 }
 
 async function prepareProtocol() {
-  const presets = await fetch("presets").then((response) => response.json()).catch(() => ({}));
+  const presets = await fetch("presets")
+    .then((response) => response.json())
+    .catch(() => ({}));
   tasks = { "": session?.protocol.task ?? {}, ...presets };
   const current = `The current protocol${session?.protocol.name ? `: ${session.protocol.name}` : ""}`;
-  fillSelect(protocolForm.elements.preset, Object.keys(tasks).map((name) => [name, name || current]), "");
+  fillSelect(
+    protocolForm.elements.preset,
+    Object.keys(tasks).map((name) => [name, name || current]),
+    "",
+  );
   showTask();
 }
 
@@ -53,15 +62,22 @@ function showTask() {
 async function submitProtocol({ preset, file }) {
   const [chosen] = file.files;
   if (chosen) return command("protocol", { name: chosen.name, toml: await chosen.text() });
-  const valueOf = (field) => (field.value === "" ? null : field.type === "number" ? field.valueAsNumber : field.value);
+  const valueOf = (field) =>
+    field.value === "" ? null : field.type === "number" ? field.valueAsNumber : field.value;
   const task = Object.fromEntries(taskFields.map((field) => [field.name, valueOf(field)]));
   return command("protocol", { preset: preset.value, task });
 }
 
 protocolForm.elements.preset.addEventListener("change", showTask);
-protocolForm.elements.file.addEventListener("change", ({ target }) => ($("task-fields").disabled = target.files.length > 0));
+protocolForm.elements.file.addEventListener(
+  "change",
+  ({ target }) => ($("task-fields").disabled = target.files.length > 0),
+);
 
-bindDialog("protocol-dialog", ["open-protocol", "change-protocol"], { prepare: prepareProtocol, submit: submitProtocol });
+bindDialog("protocol-dialog", ["open-protocol", "change-protocol"], {
+  prepare: prepareProtocol,
+  submit: submitProtocol,
+});
 bindDialog("note-dialog", ["open-note"], { submit: ({ text }) => command("note", { text: text.value }) });
 bindDialog("stop-dialog", ["open-stop"], {
   prepare: () => (runToStop = session.run), // the next run may start while the dialog is open

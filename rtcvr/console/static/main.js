@@ -28,21 +28,34 @@ function onFrame(frame) {
   if (error) return showDoubt({ word: "No verdict", meaning: "Watch the terminal instead", advice: error });
 
   if (session.is_running && !session.playback?.is_paused && frame.age_s > STALE_S) {
-    showDoubt({ word: "No update", meaning: "The verdict is not known", advice: "rtcvr has gone quiet. Check its terminal." });
+    showDoubt({
+      word: "No update",
+      meaning: "The verdict is not known",
+      advice: "rtcvr has gone quiet. Check its terminal.",
+    });
   } else {
     showBanner(verdict);
   }
   if ("session" in frame || "verdict" in frame) {
     document.body.classList.toggle("standby", verdict.is_standby);
-    for (const show of [showSession, showTrials, showStandby, showPlayback, showLog, showPast, showForms]) show(shown);
+    for (const show of [showSession, showTrials, showStandby, showPlayback, showLog, showPast, showForms])
+      show(shown);
   }
   for (const [name, show] of Object.entries(PANELS)) if (name in frame) show(frame[name]);
-  if (runBefore !== undefined && session.run !== runBefore) change({ sensors: false, x: null, y: null, z: null });
+  if (runBefore !== undefined && session.run !== runBefore)
+    change({ sensors: false, x: null, y: null, z: null });
 }
 
 function onLoss() {
-  const lost = { meaning: "The verdict is not known", advice: "Check that rtcvr is still running. This page keeps trying." };
-  const ended = { meaning: "The session has ended", advice: "Its results are in the output folder.", isExpected: true };
+  const lost = {
+    meaning: "The verdict is not known",
+    advice: "Check that rtcvr is still running. This page keeps trying.",
+  };
+  const ended = {
+    meaning: "The session has ended",
+    advice: "Its results are in the output folder.",
+    isExpected: true,
+  };
   showDoubt({ word: "Disconnected", ...(shown.session?.has_ended ? ended : lost) });
 }
 

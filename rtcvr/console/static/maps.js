@@ -30,7 +30,12 @@ function showLegend({ scale, threshold, description, reach, grey_cvr, precision 
   if (!slider.matches(":active")) slider.value = threshold.value;
   fill($("threshold-value"), threshold.value ? short(threshold.value) : "off");
   const facts = { "Data to": reach, "Grey matter": grey_cvr, "Standard error": precision };
-  fill($("map-facts"), ...Object.entries(facts).map(([label, text]) => text && element("span", {}, `${label} `, element("b", {}, text))));
+  fill(
+    $("map-facts"),
+    ...Object.entries(facts).map(
+      ([label, text]) => text && element("span", {}, `${label} `, element("b", {}, text)),
+    ),
+  );
   fill($("map-description"), description);
   $("legend").title = description;
 }
@@ -40,5 +45,7 @@ for (const name of CHOICES) {
     change({ [name]: target.value, threshold: name === "gate" ? 0 : wish.threshold });
   });
 }
-$("threshold").addEventListener("input", ({ target }) => change({ gate: $("choose-gate").value, threshold: target.valueAsNumber }));
+$("threshold").addEventListener("input", ({ target }) =>
+  change({ gate: $("choose-gate").value, threshold: target.valueAsNumber }),
+);
 bindSwitch($("layout"), "planes");

@@ -13,7 +13,9 @@ export function showPlayback({ session }) {
   if (!playback) return;
   const { position_s, duration_s, speed, is_paused } = playback;
   fill($("pause"), is_paused ? "Play" : "Pause");
-  const speeds = [...new Set([...SPEEDS, speed ?? 1])].sort((a, b) => a - b).map((each) => [each, `${each}×`]);
+  const speeds = [...new Set([...SPEEDS, speed ?? 1])]
+    .sort((a, b) => a - b)
+    .map((each) => [each, `${each}×`]);
   fillSelect($("speed"), speed === null ? [...speeds, ["", "Flat out"]] : speeds, speed ?? "");
   $("seek").hidden = !duration_s;
   $("seek").max = duration_s ?? 0;

@@ -49,8 +49,19 @@ export class Plot {
       cursor: { show: false },
       scales: { x: { time: false, range: () => this.#content.x }, y: { range: () => this.#content.y } },
       axes: this.#axes(),
-      series: [{}, ...series.map((name) => ({ stroke: colour(name), width: this.#options.width, pxAlign: 0, points: { show: false } }))],
-      hooks: { drawClear: [(chart) => this.#shade(chart, shade)], draw: [(chart) => this.#dots(chart, pick)] },
+      series: [
+        {},
+        ...series.map((name) => ({
+          stroke: colour(name),
+          width: this.#options.width,
+          pxAlign: 0,
+          points: { show: false },
+        })),
+      ],
+      hooks: {
+        drawClear: [(chart) => this.#shade(chart, shade)],
+        draw: [(chart) => this.#dots(chart, pick)],
+      },
     };
     this.#chart = new uPlot(options, this.#content.data, this.#node);
     this.#draw();
@@ -58,11 +69,29 @@ export class Plot {
 
   #axes() {
     const { xAxis, yAxis } = this.#options;
-    const shared = { stroke: colour("muted"), font: `${Math.round(0.85 * rem())}px ${getComputedStyle(this.#node).fontFamily}`, ticks: { show: false }, gap: 4 };
+    const shared = {
+      stroke: colour("muted"),
+      font: `${Math.round(0.85 * rem())}px ${getComputedStyle(this.#node).fontFamily}`,
+      ticks: { show: false },
+      gap: 4,
+    };
     const labels = (kind) => (_, ticks) => ticks.map({ time: clock, number: short, none: () => "" }[kind]);
     return [
-      { ...shared, size: xAxis === "none" ? 5 : 1.3 * rem(), space: 3.4 * rem(), grid: { show: false }, values: labels(xAxis), ...(xAxis === "time" && { incrs: TIME_STEPS_S }) },
-      { ...shared, size: 2.9 * rem(), space: Math.max(1.15 * rem(), this.#node.clientHeight / 8), grid: { show: yAxis !== "none", stroke: colour("grid"), width: 1 }, values: labels(yAxis) },
+      {
+        ...shared,
+        size: xAxis === "none" ? 5 : 1.3 * rem(),
+        space: 3.4 * rem(),
+        grid: { show: false },
+        values: labels(xAxis),
+        ...(xAxis === "time" && { incrs: TIME_STEPS_S }),
+      },
+      {
+        ...shared,
+        size: 2.9 * rem(),
+        space: Math.max(1.15 * rem(), this.#node.clientHeight / 8),
+        grid: { show: yAxis !== "none", stroke: colour("grid"), width: 1 },
+        values: labels(yAxis),
+      },
     ];
   }
 
@@ -71,7 +100,8 @@ export class Plot {
     const across = (x) => Math.min(Math.max(chart.valToPos(x, "x", true), left), left + width);
     chart.ctx.save();
     chart.ctx.fillStyle = fillStyle;
-    for (const [start, end] of this.#content.shaded) chart.ctx.fillRect(across(start), top, across(end) - across(start), height);
+    for (const [start, end] of this.#content.shaded)
+      chart.ctx.fillRect(across(start), top, across(end) - across(start), height);
     chart.ctx.restore();
   }
 

@@ -11,7 +11,11 @@ export function showPower(power) {
   const { references, sufficient_pct, band_hz, is_final } = power;
   const stage = `${is_final ? "final" : "provisional"} · needs over ${sufficient_pct} %`;
   fill($("power-key"), band_hz ? stage : "needs a task with a period");
-  fill($("power-bars"), ...references.flatMap((each) => row(each, sufficient_pct)), ...references.map(forecastWords));
+  fill(
+    $("power-bars"),
+    ...references.flatMap((each) => row(each, sufficient_pct)),
+    ...references.map(forecastWords),
+  );
   fill($("spectrum-key"), `% by Hz${band_hz ? " · task band shaded" : ""}`);
   showSpectra(references, band_hz);
 }
@@ -22,7 +26,11 @@ function row({ name, label, power_pct, result, forecast }, sufficient_pct) {
     { class: "track", style: `--colour: var(--${name})` },
     element("div", { class: `fill ${result}`, style: `width: ${power_pct ?? 0}%` }),
     element("div", { class: "limit", style: `left: ${sufficient_pct}%` }),
-    forecast && element("div", { class: "forecast", style: `left: ${forecast.low}%; width: ${forecast.high - forecast.low}%` }),
+    forecast &&
+      element("div", {
+        class: "forecast",
+        style: `left: ${forecast.low}%; width: ${forecast.high - forecast.low}%`,
+      }),
   );
   const tone = TONES[result];
   const value = power_pct === null ? "–" : `${power_pct.toFixed(0)} %`;
@@ -35,8 +43,14 @@ function row({ name, label, power_pct, result, forecast }, sufficient_pct) {
 
 function forecastWords({ label, forecast }) {
   if (!forecast) return null;
-  const [expected, low, high] = [forecast.expected, forecast.low, forecast.high].map((value) => value.toFixed(0));
-  return element("p", { title: "The range holds the final value nine times in ten" }, `Forecast for ${label}: ${expected} % (likely ${low}–${high} %)`);
+  const [expected, low, high] = [forecast.expected, forecast.low, forecast.high].map((value) =>
+    value.toFixed(0),
+  );
+  return element(
+    "p",
+    { title: "The range holds the final value nine times in ten" },
+    `Forecast for ${label}: ${expected} % (likely ${low}–${high} %)`,
+  );
 }
 
 function showSpectra(references, band_hz) {

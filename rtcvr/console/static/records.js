@@ -25,12 +25,33 @@ export function showPast({ session }) {
 const tone = ({ kind }) => (kind === "fault" ? "warn" : kind);
 
 function words(entry) {
-  return [icon(tone(entry)), element("span", { class: "muted" }, entry.time), element("span", { class: "grow" }, entry.text)];
+  return [
+    icon(tone(entry)),
+    element("span", { class: "muted" }, entry.time),
+    element("span", { class: "grow" }, entry.text),
+  ];
 }
 
 function pastRun({ name, state, word, advice, volumes, was_stopped, report }) {
-  const facts = element("span", { class: "muted" }, ` ${volumes} volumes${was_stopped ? ", stopped by the operator" : ""}`);
-  const about = element("div", { class: "grow" }, element("b", {}, name), facts, element("p", {}, `${word}. ${advice}`));
-  const link = report && element("a", { href: `reports/${encodeURIComponent(name)}`, target: "_blank" }, "Open report");
-  return element("li", { "data-tone": state }, icon(state), about, link || element("span", { class: "muted" }, "No report yet"));
+  const facts = element(
+    "span",
+    { class: "muted" },
+    ` ${volumes} volumes${was_stopped ? ", stopped by the operator" : ""}`,
+  );
+  const about = element(
+    "div",
+    { class: "grow" },
+    element("b", {}, name),
+    facts,
+    element("p", {}, `${word}. ${advice}`),
+  );
+  const link =
+    report && element("a", { href: `reports/${encodeURIComponent(name)}`, target: "_blank" }, "Open report");
+  return element(
+    "li",
+    { "data-tone": state },
+    icon(state),
+    about,
+    link || element("span", { class: "muted" }, "No report yet"),
+  );
 }

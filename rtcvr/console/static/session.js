@@ -21,18 +21,28 @@ export function showSession({ session, verdict }) {
   fill($("sensors-tab"), icon(session.sensors ?? "waiting"), " Sensors");
   fill($("sources"), ...session.sources.map(chip));
 
-  const failures = session.sources.filter(({ state }) => state === "failed").map(({ name, detail }) => `${name}: ${detail}`);
+  const failures = session.sources
+    .filter(({ state }) => state === "failed")
+    .map(({ name, detail }) => `${name}: ${detail}`);
   const faults = new Set([...session.faults.toReversed(), ...failures]);
   $("faults").hidden = !faults.size;
   fill($("faults"), ...[...faults].map((text) => element("p", {}, icon("warn"), ` ${text}`)));
 
   $("delay").dataset.tone = session.delay_s > SLOW_S ? "warn" : "";
-  fill($("delay"), session.is_running && !session.playback && `Processing delay ${session.delay_s.toFixed(2)} s`);
+  fill(
+    $("delay"),
+    session.is_running && !session.playback && `Processing delay ${session.delay_s.toFixed(2)} s`,
+  );
 }
 
 function chip(source) {
   const { tone, text } = sourceWords(source);
-  return element("li", { "data-tone": tone, title: `${source.name} ${source.detail}` }, icon(tone), element("span", {}, text));
+  return element(
+    "li",
+    { "data-tone": tone, title: `${source.name} ${source.detail}` },
+    icon(tone),
+    element("span", {}, text),
+  );
 }
 
 bindSwitch($("stage"), "sensors");

@@ -3,7 +3,15 @@
 import { $, rem } from "./dom.js";
 import { change, wish } from "./wish.js";
 
-const KEYS = { ArrowLeft: [0, -1], ArrowRight: [0, 1], ArrowUp: [1, -1], ArrowDown: [1, 1], PageUp: [2, -1], PageDown: [2, 1], Enter: [0, 0] };
+const KEYS = {
+  ArrowLeft: [0, -1],
+  ArrowRight: [0, 1],
+  ArrowUp: [1, -1],
+  ArrowDown: [1, 1],
+  PageUp: [2, -1],
+  PageDown: [2, 1],
+  Enter: [0, 0],
+};
 const MARGIN = 6;
 const canvas = $("slices");
 const context = canvas.getContext("2d");
@@ -30,7 +38,14 @@ function draw() {
   const arrange = picture?.planes ? arrangePlanes : arrangeMosaic;
   boxes = picture && width ? arrange(picture.tiles, width, height) : [];
   context.scale(devicePixelRatio, devicePixelRatio);
-  Object.assign(context, { imageSmoothingEnabled: false, font: `bold ${rem()}px sans-serif`, textAlign: "center", textBaseline: "middle", fillStyle: "#fff", strokeStyle: "#7dffb0" });
+  Object.assign(context, {
+    imageSmoothingEnabled: false,
+    font: `bold ${rem()}px sans-serif`,
+    textAlign: "center",
+    textBaseline: "middle",
+    fillStyle: "#fff",
+    strokeStyle: "#7dffb0",
+  });
   let start = 0;
   for (const box of boxes) {
     const [columns, rows] = box.tile.axes.map((axis) => picture.shape[axis]);
@@ -83,7 +98,11 @@ function markSides({ tile, x, y, width, height, ends }) {
 function markVoxel(box) {
   const [across, down] = box.tile.axes.map((axis) => (picture.position[axis] + 0.5) / picture.shape[axis]);
   const [x, y] = [box.x + across * box.width, box.y + down * box.height];
-  context.stroke(new Path2D(`M${box.x} ${y}H${x - 4}M${x + 4} ${y}H${box.x + box.width}M${x} ${box.y}V${y - 4}M${x} ${y + 4}V${box.y + box.height}`));
+  context.stroke(
+    new Path2D(
+      `M${box.x} ${y}H${x - 4}M${x + 4} ${y}H${box.x + box.width}M${x} ${box.y}V${y - 4}M${x} ${y + 4}V${box.y + box.height}`,
+    ),
+  );
 }
 
 function choose(position) {
@@ -113,7 +132,9 @@ canvas.addEventListener("keydown", (event) => {
   position[[...axes, axis][direction]] += step;
   if (!wish.planes) {
     // Stay on the slices of the mosaic, which run against the axis.
-    const distances = tiles.map(({ index }) => Math.abs(index - position[axis] + (direction === 2 ? step : 0)));
+    const distances = tiles.map(({ index }) =>
+      Math.abs(index - position[axis] + (direction === 2 ? step : 0)),
+    );
     const nearest = distances.indexOf(Math.min(...distances));
     position[axis] = (tiles[nearest - (direction === 2 ? step : 0)] ?? tiles[nearest]).index;
   }

@@ -10,7 +10,8 @@ let last = null;
 export function announce({ state, cause, is_standby }) {
   const count = BEEPS[state] ?? 0;
   const isNews = last && (state !== last.state || cause !== last.cause);
-  const isWorse = isNews && (count >= (BEEPS[last.state] ?? 0) || [state, last.state].includes("disconnected"));
+  const isWorse =
+    isNews && (count >= (BEEPS[last.state] ?? 0) || [state, last.state].includes("disconnected"));
   const isLookingBack = last?.is_standby && is_standby === false; // from the sensors to the last run
   if (isWorse && !isLookingBack) beep(count);
   last = { state, cause, is_standby };

@@ -6,12 +6,18 @@ import { sourceWords } from "./session.js";
 export function showStandby({ session, verdict }) {
   if (!verdict.is_standby) return;
   const { petco2_mmhg, breaths_per_min } = verdict.readings ?? {};
-  fill($("readings"), reading("End-tidal CO2", petco2_mmhg, "mmHg"), reading("Breathing, by CO2", breaths_per_min, "a minute"));
+  fill(
+    $("readings"),
+    reading("End-tidal CO2", petco2_mmhg, "mmHg"),
+    reading("Breathing, by CO2", breaths_per_min, "a minute"),
+  );
   const sources = session.sources.map((source) => {
     const { tone, text } = sourceWords(source);
     return check(tone, text, [source.name, source.detail].filter(Boolean).join(": "));
   });
-  const faults = verdict.log.filter(({ kind }) => kind === "fault").map(({ text }) => check("warn", "", text));
+  const faults = verdict.log
+    .filter(({ kind }) => kind === "fault")
+    .map(({ text }) => check("warn", "", text));
   fill($("checks"), ...sources, ...faults, ...verdict.notes.map((note) => check("note", "", note)));
   fill($("protocol-name"), session.protocol.name);
   fill($("protocol-words"), session.protocol.words);
@@ -23,5 +29,11 @@ function reading(label, value, unit) {
 }
 
 function check(tone, label, detail) {
-  return element("li", { "data-tone": tone }, icon(tone), label && element("b", {}, label), element("span", { class: "muted grow" }, detail));
+  return element(
+    "li",
+    { "data-tone": tone },
+    icon(tone),
+    label && element("b", {}, label),
+    element("span", { class: "muted grow" }, detail),
+  );
 }

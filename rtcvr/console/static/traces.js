@@ -29,7 +29,12 @@ function laneFor({ name, unit }, isLast) {
     const area = element("div", { class: "plot" });
     const style = `--colour: var(--${name === "co2" ? "petco2" : name})`;
     const node = element("div", { class: "lane", "data-name": name, style }, title, area, absent);
-    const plot = new Plot(area, { series: [name], xAxis: isLast ? "time" : "none", yAxis: unit ? "number" : "none", width: 1.3 });
+    const plot = new Plot(area, {
+      series: [name],
+      xAxis: isLast ? "time" : "none",
+      yAxis: unit ? "number" : "none",
+      width: 1.3,
+    });
     lanes.set(key, { node, title, absent, plot });
   }
   return lanes.get(key);

@@ -10,7 +10,8 @@ export function showTrials({ verdict }) {
   row.hidden = !verdict.trials.length;
   fill(row, ...verdict.trials.map(tile));
   const latest = verdict.trials.findLastIndex((trial) => trial.kind !== "planned");
-  if (latest !== followed && latest >= 0) row.scrollLeft = row.children[latest].offsetLeft - row.clientWidth / 2;
+  if (latest !== followed && latest >= 0)
+    row.scrollLeft = row.children[latest].offsetLeft - row.clientWidth / 2;
   followed = latest;
 }
 
@@ -22,7 +23,13 @@ function tile({ kind, label, hold_s, rise_mmhg, used }, index) {
   return element(
     "li",
     { class: kind, "data-tone": tone ?? "", title },
-    element("p", {}, element("span", { class: "number" }, `Trial ${index + 1}`), tone && icon(tone), element("span", { class: "label" }, label)),
+    element(
+      "p",
+      {},
+      element("span", { class: "number" }, `Trial ${index + 1}`),
+      tone && icon(tone),
+      element("span", { class: "label" }, label),
+    ),
     element("p", {}, ...(tone ? figures : [])),
   );
 }

@@ -1,6 +1,10 @@
 // What this page has on show. The server sends only that, and a reload keeps it.
 
-export const wish = JSON.parse(sessionStorage.getItem("wish")) ?? { sensors: false, last_s: null, planes: false };
+export const wish = JSON.parse(sessionStorage.getItem("wish")) ?? {
+  sensors: false,
+  last_s: null,
+  planes: false,
+};
 
 const listeners = [];
 
@@ -17,8 +21,11 @@ export function change(changes) {
 /** Tie a group of buttons, whose values are JSON, to one key of the wish. */
 export function bindSwitch(group, key) {
   const buttons = [...group.querySelectorAll("button")];
-  const show = () => buttons.forEach((button) => button.setAttribute("aria-pressed", JSON.parse(button.value) === wish[key]));
-  buttons.forEach((button) => button.addEventListener("click", () => change({ [key]: JSON.parse(button.value) })));
+  const show = () =>
+    buttons.forEach((button) => button.setAttribute("aria-pressed", JSON.parse(button.value) === wish[key]));
+  buttons.forEach((button) =>
+    button.addEventListener("click", () => change({ [key]: JSON.parse(button.value) })),
+  );
   onWish(show);
   show();
 }
