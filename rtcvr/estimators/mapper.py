@@ -63,7 +63,9 @@ class Mapper:
                 fit = self._fitters[key.reference].read(key, scan, traces[key.reference], timing)
             if isinstance(fit, Fit):
                 fit = replace(fit, traces=traces, waveforms=waveforms, line_delay_s=timing.line_delay_s)
-                jobs[key] = partial(_read, reader, replace(fit, statistics=fit.statistics.frozen()))
+                if not timing.is_finished:  # later volumes would change them under the job
+                    fit = replace(fit, statistics=fit.statistics.frozen())
+                jobs[key] = partial(_read, reader, fit)
             elif method.is_deferred:
                 jobs[key] = fit
         return jobs

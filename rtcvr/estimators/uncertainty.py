@@ -4,6 +4,7 @@ Only noise as slow as the reference disturbs the fit. So each voxel is projected
 that drift, motion and response leave free, and a family of spectra is weighed against those few numbers.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -26,14 +27,17 @@ def read_uncertainty(fit: Fit) -> MapSet:
     nuisance = kept.span(kept.nuisance(fit, fit.rows))
     columns = kept.without(nuisance, kept.lag_columns(fit))
     probes = _probes(fit, np.hstack([nuisance, kept.leading(columns, share=0.99, most=4)]))
-    fitted = (probes.T @ columns).astype(np.float32)[:, best] * slope
-    log_levels, belief = _weigh_spectra(_project(fit, probes) - fitted, _variances(fit, probes))
+    fitted, variances = (probes.T @ columns).astype(np.float32), _variances(fit, probes)
+    log_levels, belief = np.empty((2, len(_EXPONENTS), len(best)), np.float32)
+    for voxels, projected in _project(fit, probes):
+        noise = projected - fitted.take(best[voxels], axis=1) * slope[voxels]
+        log_levels[:, voxels], belief[:, voxels] = _weigh_spectra(noise, variances)
     tables = [
         np.log(_variances(fit, series)).T.astype(np.float32)
         for series in (columns / norms, *_estimators(columns, fit.lags_s))
     ]
     score_sd, slope_sd, product_sd = (
-        np.exp(0.5 * np.einsum("sv,sv->v", log_levels + table[:, best], belief)) for table in tables
+        np.exp(0.5 * np.einsum("sv,sv->v", log_levels + table.take(best, axis=1), belief)) for table in tables
     )
 
     dof = _degrees_of_freedom(log_levels + tables[0][:, [len(norms) // 2]], belief, probes.shape[1])
@@ -72,12 +76,12 @@ def _variances(fit: Fit, series: np.ndarray) -> np.ndarray:
     return power @ spectra
 
 
-def _project(fit: Fit, probes: np.ndarray) -> np.ndarray:
-    """(probes, voxels)."""
+def _project(fit: Fit, probes: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+    """(probes, voxels), a run of voxels at a time."""
     count = fit.rows[-1] + 1
     weights = np.zeros((probes.shape[1], count), np.float32)
     weights[:, fit.rows] = probes.T
-    return np.hstack([weights @ fit.scan.store.block(count, voxels) for voxels in kept.blocks(fit)])
+    return ((voxels, weights @ fit.scan.store.block(count, voxels)) for voxels in kept.blocks(fit))
 
 
 def _weigh_spectra(noise: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
