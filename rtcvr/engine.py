@@ -221,7 +221,11 @@ class Engine:
         for reference in self._references():
             if self._scan and reference.name in traces:
                 # A trial must be judged before its volumes join: a failed one is left out.
-                scan = self._scan.before(self._judge.settled_s) if reference.name == "petco2" else self._scan
+                scan = (
+                    self._scan.before(self._judge.salvage.settled_s)
+                    if reference.name == "petco2"
+                    else self._scan
+                )
                 with self._stopwatch("fit"):
                     self._mapper.update(scan, traces[reference.name], reference.final_s)
 

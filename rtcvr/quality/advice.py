@@ -23,6 +23,8 @@ _PLAIN = {
     "no-task": "No task was found in the data; give a --protocol to have the run judged.",
     "ok": "All is well; carry on.",
     "finished": "The run went well; nothing needs repeating.",
+    "cut-short": "The run ended before its last trial; see how many it has before you rely on the maps.",
+    "salvaged": "The run ended well, but not every trial was good; see which were used.",
     "recovered": "Several trials failed before a good last one; see how many remain before you rely on the maps.",
     "recovering": "The last trial was good; carry on, and watch the next one.",
 }

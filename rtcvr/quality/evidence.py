@@ -47,6 +47,13 @@ class Evidence:
     def has_bold(self) -> bool:
         return self._tr_s is not None
 
+    @property
+    def first_s(self) -> float:
+        """Where the data begin."""
+        starts_s = [wave.start_s for wave in self.physiology.waveforms().values() if len(wave.values)]
+        starts_s += [exhale.time_s for exhale in self.physiology.exhales[:1]]
+        return min([*starts_s, 0.0 if self.has_bold else math.inf])
+
     def advance(self, now_s: float, scan: Scan | None) -> None:
         self.now_s, self.scan = now_s, scan
         exhales = self.physiology.exhales

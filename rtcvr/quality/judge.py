@@ -11,26 +11,26 @@ from dataclasses import replace
 from rtcvr.events import SCANNER, Series
 from rtcvr.imaging.scan import Scan
 from rtcvr.physio.physiology import Physiology
-from rtcvr.physio.reference import LEAD_S, Trace
+from rtcvr.physio.reference import Trace
 from rtcvr.protocol import Protocol
 from rtcvr.quality.advice import advice
 from rtcvr.quality.breath_holds import BreathHolds
 from rtcvr.quality.evidence import Evidence
+from rtcvr.quality.faults import Faults
 from rtcvr.quality.forecast import forecast_power
 from rtcvr.quality.gas_blocks import GasBlocks
 from rtcvr.quality.inference import Inference
 from rtcvr.quality.notes import sensor_notes, task_notes, unknowns
 from rtcvr.quality.power import spectra, task_band_hz
 from rtcvr.quality.report import Call, Forecast, Report
+from rtcvr.quality.salvage import Salvage
 from rtcvr.quality.sensors import Sensors
-from rtcvr.quality.states import Finding, Persistence, by_trials, by_variation, is_restless, worst
+from rtcvr.quality.states import Finding, by_trials, by_variation, worst
 from rtcvr.quality.trials import Trials
 from rtcvr.quality.trust import final_finding, trusted_reference
 
 TICK_S = 0.5
-_UNSCHEDULED_HOLD_S = 40.0
-_LONGEST_JUDGEMENT_S = 60.0
-_LIMIT_WARNING_S = 20.0
+_LONGEST_HOLD_S = 40.0
 _AFTER_SCAN_S = 25.0  # the last exhale may reach the sensor this late
 
 
@@ -46,16 +46,15 @@ class Judge:
         is_known = standby or self.task.is_scheduled or self.task.kind == "rest"
         self._inference = None if is_known else Inference(self.task, self._evidence)
         self._trials: Trials | None = None
-        self._co2_fault, self._motion = Persistence("fallback"), Persistence("stop")
+        self._faults = Faults(self._evidence, self._sensors)
+        self.salvage = Salvage(physiology.petco2, is_on=protocol.fit.salvage)
         self._variation: Finding = ("waiting", "too-early")
-        self._faults: list[Finding] = []
+        self._found: list[Finding] = []
         self._silent: frozenset[str] = frozenset()
         self._calls: list[Call] = []
         self._forecast: Forecast | None = None
         self._end_s = math.inf  # the start of the last volume, once the scan is over
         self._is_final = False
-        self.settled_s = -math.inf
-        """Whether volumes before this count in the petco2 fits can no longer change."""
 
     @property
     def line_delay_s(self) -> float | None:
@@ -95,7 +94,7 @@ class Judge:
         self._tick_until(max(end_s + (self._tr_s or 0), min(heard_s, end_s + _AFTER_SCAN_S)), scan)
         if self._trials and (spoilt_s := self._trials.close()):
             self._leave_out_trial(spoilt_s)
-        self.settled_s = math.inf
+        self.salvage.settled_s = math.inf
         references = (self._physiology.petco2, self._physiology.rvt)
         traces = {reference.name: trace for reference in references if (trace := reference.read())}
         self._call(final_finding(self._finding(), self.read(traces)))
@@ -128,13 +127,7 @@ class Judge:
     def _tick_until(self, reach_s: float, scan: Scan | None) -> None:
         now_s = self._evidence.now_s
         if not math.isfinite(now_s) and math.isfinite(reach_s):
-            starts_s = [
-                waveform.start_s for waveform in self._physiology.waveforms().values() if len(waveform.values)
-            ]
-            starts_s += [exhale.time_s for exhale in self._physiology.exhales[:1]] + [0.0] * (
-                self._tr_s is not None
-            )
-            now_s = math.floor(min(starts_s, default=reach_s) / TICK_S) * TICK_S
+            now_s = math.floor(min(self._evidence.first_s, reach_s) / TICK_S) * TICK_S
         while math.isfinite(now_s) and (now_s := now_s + TICK_S) <= reach_s + 1e-6:
             self._evidence.advance(now_s, scan)
             self._tick(now_s)
@@ -144,14 +137,7 @@ class Judge:
             self._follow_task(now_s)
         if now_s <= self._end_s + (self._tr_s or 0):
             self._check_for_faults()
-        settled_s = self._sensors.co2_good_until_s - LEAD_S
-        if self._sensors.co2_fault in ("weak-co2", "dead-co2", "co2-units"):
-            self._leave_out(self._sensors.co2_good_until_s, now_s)
-            settled_s = now_s - LEAD_S
-        if self._trials:
-            longest_wait_s = self._trials.hold_s + _LONGEST_JUDGEMENT_S
-            settled_s = min(settled_s, max(self._trials.undecided_from_s, now_s - longest_wait_s))
-        self.settled_s = max(self.settled_s, settled_s)
+        self.salvage.update(now_s, self._sensors, self._trials)
         self._call(self._finding())
 
     def _follow_task(self, now_s: float) -> None:
@@ -170,50 +156,37 @@ class Judge:
         self._trials.follow(self.task)
         closed = len(self._trials.closed)
         last_s = self._inference.seen_until_s if self._inference else math.inf
+        if SCANNER in self._silent and (scan := self._evidence.scan):  # the run may have been aborted
+            last_s = min(last_s, float(scan.times_s[-1]))
         if spoilt_s := self._trials.update(min(last_s, self._end_s + (self._tr_s or 2.0))):
             self._leave_out_trial(spoilt_s)
         if len(self._trials.closed) > closed:
             self._forecast = forecast_power(self._evidence, self.task, self._trials.closed)
 
     def _check_for_faults(self) -> None:
-        evidence, sensors, trials = self._evidence, self._sensors, self._trials
-        now_s, limit_mmhg = evidence.now_s, self._protocol.quality.petco2_limit_mmhg
+        trials, peaks_s = self._trials, self._evidence.full_peaks_s
         hold_s, hold_until_s = (trials.hold_s, trials.hold_until_s()) if trials else (0.0, -math.inf)
-        if self._inference and self.task.kind != "gas" and evidence.full_peaks_s:
-            hold_s, hold_until_s = _UNSCHEDULED_HOLD_S, evidence.full_peaks_s[-1] + _UNSCHEDULED_HOLD_S
-        sensors.update(
-            self._silent, hold_until_s=hold_until_s, longest_hold_s=min(hold_s, _UNSCHEDULED_HOLD_S)
+        if self._inference and self.task.kind != "gas" and peaks_s:
+            hold_s, hold_until_s = _LONGEST_HOLD_S, peaks_s[-1] + _LONGEST_HOLD_S
+        self._sensors.update(
+            self._silent, hold_until_s=hold_until_s, longest_hold_s=min(hold_s, _LONGEST_HOLD_S)
         )
-        self._faults = []
-        if limit_mmhg and any(
-            b.mmhg > limit_mmhg for b in evidence.breaths_between(now_s - _LIMIT_WARNING_S, now_s)
-        ):
-            self._faults.append(("warn", "co2-limit"))
-        if trials and trials.is_done:  # what happens after the last trial threatens nothing
-            return
-        if SCANNER in self._silent:
-            self._faults.append(("warn", "silent-source"))
-        # With a schedule of holds, failed trials will tell when to give up.
-        if (isinstance(trials, BreathHolds) and not self._inference) or self._standby:
-            self._faults += [("warn", sensors.co2_fault)] if sensors.co2_fault else []
-        else:
-            self._faults += self._co2_fault.update(sensors.co2_fault, now_s)
-            self._faults += self._motion.update("motion" if is_restless(evidence) else None, now_s)
-        if sensors.belt_fault and not evidence.has_co2:
-            self._faults.append(("warn", sensors.belt_fault))
+        has_holds_to_count = self.task.is_scheduled and self.task.kind != "gas" and not self._inference
+        found = self._faults.update(self._silent, may_give_up=not (has_holds_to_count or self._standby))
+        self._found = [] if trials and trials.is_over else found  # later faults threaten nothing
 
     def _finding(self) -> Finding:
-        if self._standby:
-            has_signal = len(self._evidence.breaths) >= 2 or (
-                not self._evidence.has_co2 and self._physiology.turns
-            )
-            return worst([*self._faults, ("waiting", "ready" if has_signal else "no-signal-yet")])
+        evidence = self._evidence
         finding = by_trials(self._trials.judged) if self._trials else self._variation
-        if self._faults[:1] == [("warn", "co2-limit")]:  # the participant comes first, whatever the state
-            return worst([*self._faults, finding])[0], "co2-limit"
-        if finding[0] == "fallback" and self._sensors.co2_fault:
+        if self._standby:
+            has_signal = len(evidence.breaths if evidence.has_co2 else self._physiology.turns) >= 2
+            finding = ("waiting", "ready" if has_signal else "no-signal-yet")
+        elif finding[0] == "fallback" and self._sensors.co2_fault:
             finding = ("fallback", self._sensors.co2_fault)
-        return worst([*self._faults, finding])
+        finding = worst([*self._found, finding])
+        if self._faults.is_over_limit():  # the participant comes first, whatever the state
+            return worst([finding, ("warn", "")])[0], "co2-limit"
+        return finding
 
     def _call(self, finding: Finding) -> None:
         last = (self._calls[-1].state, self._calls[-1].cause) if self._calls else ("waiting", "too-early")
@@ -228,12 +201,5 @@ class Judge:
 
     def _leave_out_trial(self, spoilt_s: tuple[float, float]) -> None:
         assert self._trials is not None
-        if self._leave_out(*spoilt_s):
+        if self.salvage.leave_out(*spoilt_s):
             self._trials.closed[-1] = replace(self._trials.closed[-1], used=False)
-
-    def _leave_out(self, start_s: float, end_s: float) -> bool:
-        """Salvage: keep volumes that rest on this stretch of CO2 out of its fits, unless they have joined."""
-        start_s = max(start_s, self.settled_s + LEAD_S)
-        if self._protocol.fit.salvage and start_s <= end_s:
-            self._physiology.petco2.mark_unknown(start_s, end_s)
-        return self._protocol.fit.salvage and start_s <= end_s

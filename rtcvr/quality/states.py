@@ -11,8 +11,6 @@ from rtcvr.quality.trials import CO2_FAILURES
 
 Finding = tuple[State, str]
 _SEVERITY = ("waiting", "good", "warn", "fallback", "stop")
-_GIVE_UP_S = 75.0  # with no trials to count, a fault this old will not mend itself
-_MOTION_WINDOW_S = 40.0
 _REST_MIN_S = 90.0
 _GAS_MIN_S = 300.0
 
@@ -38,22 +36,6 @@ def by_trials(trials: Sequence[Trial]) -> Finding:
         else:
             finding = ("warn", trial.status)
     return finding
-
-
-class Persistence:
-    """Turns a warning that lasts into a worse state."""
-
-    def __init__(self, then: State) -> None:
-        self._then, self._since_s = then, math.inf
-
-    def update(self, cause: str | None, now_s: float) -> list[Finding]:
-        self._since_s = min(self._since_s, max(now_s, 0.0)) if cause else math.inf
-        return [(self._then if now_s > self._since_s + _GIVE_UP_S else "warn", cause)] if cause else []
-
-
-def is_restless(evidence: Evidence) -> bool:
-    fd_mm = evidence.fd_mm(evidence.now_s - _MOTION_WINDOW_S)
-    return bool((fd_mm > evidence.settings.motion_limit_mm).sum() >= 3)
 
 
 def by_variation(evidence: Evidence, kind: str | None, previous: Finding) -> Finding:

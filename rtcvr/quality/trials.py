@@ -48,6 +48,11 @@ class Trials(ABC):
         return len(self.closed) == self._task.trials
 
     @property
+    def is_over(self) -> bool:
+        """A gas block is judged before it ends."""
+        return self.is_done and self._evidence.now_s > self.onset_s - self.period_s + self.hold_s
+
+    @property
     def planned_s(self) -> float:
         """The scheduled start of the trial that is next to close."""
         return self._first_s + len(self.closed) * self.period_s

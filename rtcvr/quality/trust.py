@@ -22,9 +22,16 @@ def final_finding(live: Finding, report: Report) -> Finding:
         return state, "recovered"
     if state != "good":
         return live
+    if len(report.trials) < (report.task.trials or 0):
+        return "good" if len(report.trials) >= _ENOUGH_TRIALS else "warn", "cut-short"
+    if any(trial.status != "ok" for trial in report.trials):
+        return "good", "salvaged"
     power_pct = report.relative_power["petco2"]
-    is_whole = report.task.kind == "breath-hold" and all(trial.status == "ok" for trial in report.trials)
-    if is_whole and power_pct is not None and power_pct < _FAR_BELOW * report.sufficient_power_pct:
+    if (
+        report.task.kind == "breath-hold"
+        and power_pct is not None
+        and power_pct < _FAR_BELOW * report.sufficient_power_pct
+    ):
         return "warn", "low-power"
     return "good", "finished"
 

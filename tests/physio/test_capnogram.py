@@ -32,7 +32,7 @@ def test_real_gas_blocks_are_followed_breath_by_breath(real_data, kind):
         stream="gas", channels=(Channel("CO2", "%"),), rate_hz=100, start_s=0, values=percent[:, None]
     )
     times_s, mmhg = end_tidal(samples, Protocol(task=Task(kind=kind)))
-    for start_s, end_s in ((515, 625), (755, 865)):
+    for start_s, end_s in ((515, 626), (755, 865)):
         peaks = find_peaks(percent, prominence=0.5, distance=200)[0]
         peaks = peaks[(peaks > 100 * start_s) & (peaks < 100 * end_s)]
         inside = (times_s > start_s) & (times_s < end_s)

@@ -19,7 +19,7 @@ def quality_of(run, protocol=None):
 
 
 def states(quality):
-    return [call.state for call in quality.events if call.cause != "finished"]
+    return [call.state for call in quality.events if call.cause not in ("finished", "salvaged")]
 
 
 @pytest.mark.parametrize("scenario", FAILING)
@@ -114,3 +114,11 @@ def test_the_forecast_holds_the_final_power():
     early.update(until(run.physio, 175))
     forecast = early.read().quality.forecast
     assert forecast.low < quality_of(run).relative_power["petco2"] < forecast.high < forecast.low + 40
+
+
+@pytest.mark.parametrize(("count", "state", "trials"), [(75, "warn", 2), (140, "good", 4)])
+def test_an_aborted_run_says_so_and_has_no_trials_beyond_its_last_volume(count, state, trials):
+    run = simulate(seed=1, task=TASK, shape=SMALL)
+    volumes = [*list(run.volumes())[:count], Silence(stream=SCANNER, for_s=5)]
+    quality = finished(run.protocol, run.series, [run.physio], volumes).quality
+    assert (quality.current.state, quality.current.cause, len(quality.trials)) == (state, "cut-short", trials)
