@@ -33,6 +33,7 @@ def run(arguments: argparse.Namespace) -> None:
     from rtcvr.session.player import Player
     from rtcvr.session.replay import Files
     from rtcvr.session.runner import Audience
+    from rtcvr.session.view import Observer
 
     made = simulate(arguments.scenario)
     protocol = made.protocol.changed(fit={"memories": ["whole", "forgetting", "window"]})
@@ -45,5 +46,5 @@ def run(arguments: argparse.Namespace) -> None:
         if not arguments.no_browser:  # a text browser would not return
             threading.Thread(target=webbrowser.open, args=(console.url,), daemon=True).start()
         warm_up(protocol)
-        observers = [console, stack.enter_context(TerminalDisplay())]
+        observers: list[Observer] = [console, stack.enter_context(TerminalDisplay())]
         player.play(Audience(observers=observers, wants_maps=True, on_run=running.print_summary), linger=True)

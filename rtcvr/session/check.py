@@ -20,7 +20,7 @@ from rtcvr.session.timeline import merged
 from rtcvr.session.view import Run
 
 _STATES = ("good", "warn", "fallback", "stop", "waiting")
-_RESPONSE_LAG_S = {"gas": 8.0, "breath-hold": 12.0}  # of the BOLD response behind the task, roughly
+_RESPONSE_LAG_S = {"gas": 8.0, "breath-hold": 15.0}  # of convolved CO2 at the sensor behind the task, roughly
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def _by_schedule(blocks: Sequence[Block], task: Task) -> Match:
 
 def _expected(task: Task) -> tuple[np.ndarray, np.ndarray]:
     times_s = np.arange(task.duration_s or 0.0)
-    since_s = times_s - (task.first_hold_s or 0.0) - _RESPONSE_LAG_S.get(task.kind or "", 12.0)
+    since_s = times_s - (task.first_hold_s or 0.0) - _RESPONSE_LAG_S[task.kind or "breath-hold"]
     is_raised = (since_s >= 0) & (since_s % (task.period_s or math.inf) < (task.hold_s or 0.0))
     return times_s, is_raised * math.copysign(1.0, task.step_mmhg or 1.0)
 

@@ -125,7 +125,7 @@ class Monitor:
         if not runner.is_view_due(is_urgent=self._unshown_s is not None):
             return
         problems = [self._intake.problem]
-        if self._behind_s > _BEHIND_S:
+        if self._behind_s > _BEHIND_S and runner.session.runs:
             problems.append(
                 "The analysis is catching up with what has arrived; what is shown is not current."
             )

@@ -97,7 +97,10 @@ class Recording:
         self._write("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?)", row)
 
     def settled(self) -> list[PastRun]:
-        return [PastRun(*row[:4], bool(row[4])) for row in self._query("SELECT * FROM runs ORDER BY rowid")]
+        rows = self._query("SELECT * FROM runs ORDER BY rowid")
+        return [
+            PastRun(name, state, advice, count, bool(stopped)) for name, state, advice, count, stopped in rows
+        ]
 
     def last_id(self) -> int:
         return self._query("SELECT max(id) FROM events")[0][0] or 0

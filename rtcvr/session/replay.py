@@ -45,7 +45,9 @@ def replay(
     runs: list[Run] = []
     files = Files(bold, physio, protocol or Protocol(), masks)
     results = None if out is None else Results(Path(out), overwrite=overwrite)
-    Player(files.tape(scratch=results and results.folder)).play(Audience(results=results, on_run=runs.append))
+    Player(files.tape(scratch=results.folder if results else None)).play(
+        Audience(results=results, on_run=runs.append)
+    )
     for reason in files.left_out:
         warnings.warn(reason, stacklevel=3)
     return runs
@@ -164,7 +166,8 @@ class Files:
 
 def _by_series(events: Iterable[Event]) -> Iterator[tuple[Volume, Iterator[Event]]]:
     """Each series' first volume, and its events with any that came before."""
-    current, before = [""], []
+    current = [""]
+    before: list[Event] = []
 
     def series_id(event: Event) -> str:
         if isinstance(event, Volume):

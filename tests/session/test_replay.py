@@ -124,6 +124,12 @@ def test_check_gives_the_trials_of_a_replay():
     ]
 
 
+def test_without_triggers_check_finds_the_task_in_the_recording():
+    best, _ = check([on_clock(with_triggers(made().physio, None), 77.0)], made().protocol)
+    assert best.alignments[0].start_s == pytest.approx(77, abs=5) and "doubtful" in scenes.faults(best)
+    assert [trial.status for trial in best.snapshot.quality.trials] == ["ok"] * 3
+
+
 def test_check_splits_a_real_labchart_recording(real_data):
     protocol = load_protocol(real_data / "physio/breathhold_protocol.toml")
     best, scans = check(real_data / "physio/labchart_export.txt.gz", protocol)
