@@ -29,8 +29,7 @@ class Settings:
 
     @property
     def digest(self) -> str:
-        names = [path and path.name for path in self.images]
-        return _digest(self.version, protocol_toml(self.protocol), names)
+        return _digest(self.version, protocol_toml(self.protocol), *map(str, self.images))
 
     def images_of(self, run: StudyRun) -> list[Path | None]:
         labels = run.entities | {"name": run.name}

@@ -10,7 +10,7 @@ from rtcvr.outputs.display import words
 from rtcvr.outputs.report.markup import NOTHING, Html, marked, number, page, section, table, tag
 from rtcvr.study.table import Row
 
-_STATE_WORDS = words.STATE_WORDS | {"waiting": "No verdict", "failed": "Not processed", "pending": "Pending"}
+_STATE_WORDS = words.STATE_WORDS | {"waiting": "No verdict", "failed": "Error", "pending": "Pending"}
 _ORDER = ("good", "warn", "fallback", "stop", "waiting", "failed", "pending")
 _CVR = "gm_cvr_petco2"
 
