@@ -53,7 +53,7 @@ def read_uncertainty(fit: Fit) -> MapSet:
         "p": Map(p, "1", "Chance that this voxel's noise alone fits as well at some lag; two-sided"),
     }
     details = {"noise_dof": kept.rounded(dof), "p_threshold_fdr05": _false_discovery_threshold(p)}
-    return replace(fit.result(maps, None, **details), is_supplement=True)
+    return replace(fit.result(maps, None, flags=fit.flags, **details), is_supplement=True)
 
 
 def _probes(fit: Fit, taken: np.ndarray) -> np.ndarray:

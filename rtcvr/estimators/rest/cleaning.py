@@ -6,9 +6,9 @@ that no step puts back what another took out.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 from scipy.signal import fftconvolve
 
 from rtcvr.estimators import kept
@@ -114,7 +114,7 @@ class Cleaning:
         self._responses.append(rate)
         for taps in (response, np.gradient(response), wider):
             found = fftconvolve(values - values.mean(), taps)[: len(values)]
-            self._responses.append(partial(np.interp, xp=grid_s, fp=found))
+            self._responses.append(make_interp_spline(grid_s, found, k=1))
 
 
 def cardiac_response() -> np.ndarray:
