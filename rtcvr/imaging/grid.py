@@ -54,7 +54,7 @@ def storage_axes(series: Series) -> tuple[int, ...]:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Maps between images of the series' shape and vectors of brain voxels, in which slices are contiguous."""
+    """Maps between images of the series' shape and vectors of brain voxels, which run slice by slice."""
 
     series: Series
     stored_mask: np.ndarray

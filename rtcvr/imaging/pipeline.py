@@ -10,12 +10,15 @@ from rtcvr.errors import InputError
 from rtcvr.events import Volume
 from rtcvr.imaging.grid import Grid, Masks, storage_axes
 from rtcvr.imaging.masks import brain_mask, grey_matter_stand_in
-from rtcvr.imaging.motion import Realigner, displacement_mm
+from rtcvr.imaging.motion import HEAD_RADIUS_MM, Realigner, displacement_mm
 from rtcvr.imaging.scan import Flag, Scan
 from rtcvr.imaging.store import VoxelStore
 from rtcvr.protocol.settings import Imaging
 
 _MIN_VOXELS = 27
+# In voxels. Smaller changes in estimated motion are largely the response itself, leaking into the
+# estimate; as regressors they would take it out of the maps again.
+_MOTION_SLACK = 0.02
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,9 @@ class Pipeline:
         self._flags = np.zeros(self.grid.size, np.uint8)
         self._sum = np.zeros(self.grid.size)
         self._previous: np.ndarray | None = None
+        slack_mm = _MOTION_SLACK * size_mm.mean() if self._realigner else 0.0
+        self._slack = slack_mm / np.repeat([1, HEAD_RADIUS_MM], 3)
+        self._steady_motion = Buffer(6)
         self._measures = Buffer(10)  # time, six motion parameters, FD, DVARS, grey-matter mean
 
     def update(self, volume: Volume) -> None:
@@ -72,6 +78,8 @@ class Pipeline:
             fd_mm = displacement_mm(motion - self._measures.values[-1, 1:7])
             change = voxels - self._previous
             dvars_pct = 100 * float(np.sqrt(change @ change / len(change)) / abs(voxels.mean()))
+        held = motion if self._previous is None else self._steady_motion.values[-1]
+        self._steady_motion.append(np.clip(held, motion - self._slack, motion + self._slack))
         self._previous = voxels
         self._sum += voxels
         self._store.append(voxels)
@@ -85,6 +93,7 @@ class Pipeline:
             store=self._store,
             times_s=measures[:, 0],
             motion=measures[:, 1:7] if self._has_motion else None,
+            steady_motion=self._steady_motion.values if self._has_motion else None,
             fd_mm=measures[:, 7] if self._has_motion else None,
             dvars_pct=measures[:, 8],
             grey_mean=measures[:, 9],

@@ -43,6 +43,8 @@ class Scan:
     store: VoxelStore
     times_s: np.ndarray
     motion: np.ndarray | None
+    steady_motion: np.ndarray | None
+    """``motion``, held still until it has moved by more than it can be trusted to."""
     fd_mm: np.ndarray | None
     dvars_pct: np.ndarray
     grey_mean: np.ndarray
@@ -58,12 +60,13 @@ class Scan:
         """Only the volumes that start before this time."""
         count = np.searchsorted(self.times_s, time_s)
         columns = {
-            name: getattr(self, name) for name in ("times_s", "motion", "fd_mm", "dvars_pct", "grey_mean")
+            name: getattr(self, name)
+            for name in ("times_s", "motion", "steady_motion", "fd_mm", "dvars_pct", "grey_mean")
         }
         return replace(self, **{name: rows[:count] for name, rows in columns.items() if rows is not None})
 
     def motion_regressors(self, rows: np.ndarray) -> np.ndarray:
         """The six parameters and their differences, shape (rows, 12), or (rows, 0) if motion is not known."""
-        if self.motion is None:
+        if (motion := self.steady_motion) is None:
             return np.empty((len(rows), 0))
-        return np.hstack([self.motion[rows], self.motion[rows] - self.motion[np.maximum(rows - 1, 0)]])
+        return np.hstack([motion[rows], motion[rows] - motion[np.maximum(rows - 1, 0)]])

@@ -49,7 +49,7 @@ def forecast_power(evidence: Evidence, task: Task, trials: Sequence[Trial]) -> F
 
 
 def _futures(points: np.ndarray, times_s: np.ndarray, task: Task, went_well: np.ndarray) -> np.ndarray:
-    """(futures, times): the trace so far, continued with its own cycles, rescaled, on a wandering baseline."""
+    """(futures, times): the trace so far, then its own cycles, rescaled, on a wandering baseline."""
     assert task.period_s is not None and task.trials is not None
     period_s, done, last_s = task.period_s, len(went_well), points[0, -1]
     futures = np.tile(np.interp(times_s, *points), (_FUTURES, 1))

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from statistics import median
+from typing import Literal
 
 import numpy as np
 
@@ -64,20 +65,17 @@ class Inference:
             (float(times_s[a]), float(b - a)) for a, b in edges if b - a >= _MIN_BLOCK_S and times_s[a] >= 0
         ]
 
-    def _schedule(self, kind: str, events: list[tuple[float, float]]) -> None:
+    def _schedule(self, kind: Literal["breath-hold", "gas"], events: list[tuple[float, float]]) -> None:
         starts_s, lengths_s = np.array(events).T
         numbers = np.concatenate(([0], np.cumsum(np.rint(np.diff(starts_s) / np.diff(starts_s).min()))))
         period_s = self._stated.period_s or float(np.polyfit(numbers, starts_s, 1)[0])
         # The last block may still be under way.
         hold_s = self._stated.hold_s or median((lengths_s[:-1] if kind == "gas" else lengths_s).tolist())
         if hold_s + 5 < period_s <= _LONGEST_PERIOD_S and starts_s[0] <= 7200:
-            found = {
-                "kind": kind,
-                "first_hold_s": max(starts_s[0], 0.0),
-                "hold_s": hold_s,
-                "period_s": period_s,
-            }
-            self.task = replace(self._stated, **found)  # type: ignore[arg-type]
+            first_s = max(float(starts_s[0]), 0.0)
+            self.task = replace(
+                self._stated, kind=kind, first_hold_s=first_s, hold_s=hold_s, period_s=period_s
+            )
             self.seen_until_s = starts_s[-1] + hold_s + (period_s - hold_s) / 2
 
     def _bold_period_s(self) -> float | None:

@@ -20,7 +20,7 @@ from rtcvr.quality.faults import Faults
 from rtcvr.quality.forecast import forecast_power
 from rtcvr.quality.gas_blocks import GasBlocks
 from rtcvr.quality.inference import Inference
-from rtcvr.quality.notes import sensor_notes, task_notes, unknowns
+from rtcvr.quality.notes import power_notes, sensor_notes, task_notes, unknowns
 from rtcvr.quality.power import spectra, task_band_hz
 from rtcvr.quality.report import Call, Forecast, Report
 from rtcvr.quality.salvage import Salvage
@@ -120,9 +120,9 @@ class Judge:
             forecast=self._forecast,
             line_delay_s=self.line_delay_s,
             is_task_inferred=is_inferred,
-            notes=tuple(notes),
         )
-        return replace(report, trusted_reference=trusted_reference(report, evidence, self._sensors))
+        trusted = trusted_reference(report, evidence, self._sensors)
+        return replace(report, trusted_reference=trusted, notes=(*notes, *power_notes(report)))
 
     def _tick_until(self, reach_s: float, scan: Scan | None) -> None:
         now_s = self._evidence.now_s

@@ -5,7 +5,7 @@ from statistics import median
 
 from rtcvr.protocol import Task
 from rtcvr.quality.evidence import Evidence
-from rtcvr.quality.report import Trial
+from rtcvr.quality.report import Report, Trial
 from rtcvr.quality.sensors import Sensors
 
 _LOW_BASELINE_MMHG = 26.0
@@ -14,7 +14,7 @@ _LOW_BASELINE_MMHG = 26.0
 def sensor_notes(evidence: Evidence, sensors: Sensors) -> Iterator[str]:
     if sensors.belt_fault:
         what = "shows no breathing" if sensors.belt_fault == "flat-belt" else "has stopped sending"
-        yield f"The belt ({evidence.physiology.channel_names['belt']}) {what}; the rvt maps cannot be trusted."
+        yield f"The belt ({evidence.physiology.channel_names['belt']}) {what}; distrust the rvt maps."
     if sensors.belt_has_clipped:
         yield "The belt is clipping, so the rvt maps will be rough; lower its gain or loosen it between runs."
     if len(evidence.breaths) >= 10:
@@ -41,3 +41,15 @@ def task_notes(task: Task, trials: Sequence[Trial], *, is_inferred: bool) -> Ite
     if left_out := [str(number) for number, trial in enumerate(trials, start=1) if not trial.used]:
         kept = sum(trial.status == "ok" for trial in trials)
         yield f"Left out of the petco2 fits: trial {', '.join(left_out)}. Good trials that remain: {kept}."
+
+
+def power_notes(report: Report) -> Iterator[str]:
+    if (
+        report.task.kind == "breath-hold"
+        and report.current.state == "good"
+        and report.sufficient["petco2"] is False
+    ):
+        yield (
+            "CO2's relative power is under the published threshold, which a drifting baseline, a short run "
+            "or one failed trial can cause; the verdict rests on the trials."
+        )

@@ -46,7 +46,7 @@ class Forecast:
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """``task`` is the protocol's, or the inferred one. ``notes`` are flaws and limits that change no state."""
+    """``task`` is the protocol's, or the inferred one. ``notes`` are flaws that change no state."""
 
     current: Call
     events: tuple[Call, ...]

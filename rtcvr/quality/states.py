@@ -21,7 +21,7 @@ def worst(findings: Sequence[Finding]) -> Finding:
 
 
 def by_trials(trials: Sequence[Trial]) -> Finding:
-    """One failure warns and two in a row give the run up. It takes two good trials to come all the way back."""
+    """One failure warns and two in a row give the run up. It takes two good trials to come back."""
     finding: Finding = ("waiting", "too-early")
     failures: list[str] = []
     for trial in trials:

@@ -71,7 +71,7 @@ class Trials(ABC):
         return -math.inf
 
     def update(self, last_s: float) -> tuple[float, float] | None:
-        """Look at the next trial, if it ends by ``last_s``. Returns a stretch of CO2 that is not to be trusted."""
+        """Look at the next trial, if it ends by ``last_s``. Returns any stretch of CO2 that it spoils."""
         now_s, end_s = self._evidence.now_s, self.onset_s + self.hold_s
         if self.is_done or now_s < self.onset_s or end_s > last_s or not (trial := self._assess()):
             return None

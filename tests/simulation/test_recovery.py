@@ -1,7 +1,5 @@
 """The engine finds what the phantom holds."""
 
-from dataclasses import replace
-
 import pytest
 
 from benchmarks.phantom import scores
@@ -23,8 +21,7 @@ def test_default_settings_recover_a_breath_hold_run(seed, slice_timing):
 
 def test_a_gas_run_is_recovered():
     run = simulate("gas", seed=2, tr_s=2.0, shape=SHAPE)
-    # This person's head drifts in step with the blocks, so motion regressors would take part of the response.
-    found = scores(replace(run, protocol=run.protocol.changed(fit={"motion_regressors": False})))
+    found = scores(run)
     assert found["amplitude_ratio"] == pytest.approx(1, abs=0.08)
     assert found["amplitude_error"] < 0.09
     assert found["delay_error_s"] < 1.2
