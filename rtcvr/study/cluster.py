@@ -1,5 +1,6 @@
 """Jobs on a Dask cluster whose workers have rtcvr and see the study under the same paths."""
 
+import asyncio
 import logging
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
@@ -37,14 +38,21 @@ def _connect(address: str) -> Any:
         raise InputError('--scheduler needs Dask; run pip install ".[dask]".') from None
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # its errors are told below
     try:
-        if address.strip():  # with none, Dask would start a cluster of its own
-            return Client(address, set_as_default=False)
-        raise ValueError("it is empty")
+        asyncio.run(_knock(address))
+        return Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
             f"No Dask scheduler answers at {address} ({_one_line(error)}); "
             "start it, and give its address like tcp://HOST:8786."
         ) from None
+
+
+async def _knock(address: str) -> None:
+    """Try the address first: a client whose start fails on a bad one hangs as it closes."""
+    from distributed import Security, connect
+
+    connection = await connect(address, **Security().get_connection_args("client"))
+    await connection.close()
 
 
 def _result(future: Any, address: str) -> Any:

@@ -63,6 +63,8 @@ class Derivative:
             )
 
     def describe(self) -> None:
+        with _writing(self.folder):
+            self._state.mkdir(parents=True, exist_ok=True)
         description = {
             "Name": f"CVR maps of: {self.study_name}",
             "BIDSVersion": "1.10.0",
@@ -135,5 +137,6 @@ def _writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise OutputError(
-            f"{path} cannot be written ({error.strerror}); close it, free space or choose another OUT_DIR."
+            f"{path} cannot be written ({error.strerror}); "
+            "check its permissions and the free space, or choose another OUT_DIR."
         ) from None

@@ -68,7 +68,8 @@ def _grey_cvr(snapshot: Snapshot, reference: str, method: str | None) -> float |
 def _remarks(snapshot: Snapshot, *, has_physio: bool) -> list[str]:
     remarks = [] if has_physio else ["It has no physio file."]
     if snapshot.quality.current.state not in ("fallback", "stop"):
-        remarks += [distrust_words(found, snapshot) for found in snapshot.maps.values()][:1]
+        warnings = (distrust_words(found, snapshot) for found in snapshot.maps.values())
+        remarks.append(next(filter(None, warnings), ""))
     faults = [notice.text for notice in snapshot.notices if notice.kind == "fault"]
     more = f"The report lists {len(faults) - 1} more." if len(faults) > 1 else ""
     return [remark for remark in [*remarks, *faults[:1], more] if remark]

@@ -29,8 +29,9 @@ def test_a_cluster_gives_the_pools_results_outlives_a_crash_and_is_missed_when_g
     assert rows(clustered) == rows(pooled)
 
     with dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
-        assert main(command(root, clustered, "--scheduler", address, "--overwrite")) == 1
-    assert f"rtcvr: No Dask scheduler answers at {address}" in capsys.readouterr().err
+        for bad in (address, address.replace("tcp", "tls"), address.replace("tcp", "nonsense"), ""):
+            assert main(command(root, clustered, "--scheduler", bad, "--overwrite")) == 1
+            assert f"rtcvr: No Dask scheduler answers at {bad}" in capsys.readouterr().err
 
 
 def test_without_dask_the_error_says_what_to_install(monkeypatch):
