@@ -14,6 +14,8 @@ from rtcvr.imaging.scan import Flag, Scan
 from rtcvr.physio.reference import Trace
 from rtcvr.physio.waveform import Waveform
 
+_EDGE_STEPS = 2
+
 
 class Unsupported(Exception):
     """Raised by a method whose data give no map. Its text becomes the reason that the map is withheld."""
@@ -70,6 +72,19 @@ class Fit:
         rises_with = {"petco2": "CO2", "rvt": "less breathing", "gm": "grey matter"}[self.key.reference]
         sign = f"positive: the signal rises with {rises_with}; negative: it falls (steal)"
         return Map(values, CVR_UNITS[self.key.reference], "Response amplitude, in percent of the mean", sign)
+
+    def lag_flags(self, best: np.ndarray, count: int) -> np.ndarray:
+        """``flags``, with those voxels whose ``best`` of ``count`` lags is at an end."""
+        at_limit = (best < _EDGE_STEPS) | (best >= count - _EDGE_STEPS)
+        return np.where(at_limit & (self.flags == 0), np.uint8(Flag.LAG_AT_LIMIT), self.flags)
+
+    def delay_map(self, lag_s: np.ndarray, flags: np.ndarray) -> tuple[Map, float]:
+        """Lags from their grey-matter median, and that median."""
+        lag_s = np.where(flags == 0, lag_s.astype(np.float32, copy=False), np.float32(np.nan))
+        grey_s = lag_s[np.flatnonzero(self.scan.grid.is_grey & (flags == 0))]
+        median_s = float(np.median(grey_s, overwrite_input=True)) if len(grey_s) else 0.0
+        delay = Map(lag_s - median_s, "s", "Lag from the grey-matter median", "positive: later")
+        return delay, round(median_s, 4)
 
     def r2_map(self, explained: np.ndarray) -> Map:
         share = np.minimum(explained * self.known / self.statistics.power, np.float32(1))

@@ -7,11 +7,9 @@ import numpy as np
 from rtcvr.estimators.fit import Fit, Unsupported
 from rtcvr.estimators.lagged import best_lags
 from rtcvr.estimators.maps import Map
-from rtcvr.imaging.scan import Flag
 
 _BLOCK_VALUES = 1_000_000
 _MIN_DOF = 10
-_EDGE_STEPS = 2
 
 
 def blocks(fit: Fit, within: slice | None = None) -> Iterator[slice]:
@@ -83,20 +81,6 @@ def line(x: np.ndarray, y: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, 
 def rounded(value: float) -> float:
     """For a sidecar."""
     return round(float(value), 4)
-
-
-def lagged_flags(fit: Fit, best: np.ndarray, count: int) -> np.ndarray:
-    """The fit's flags, with those voxels whose ``best`` of ``count`` lags is at an end."""
-    at_limit = (best < _EDGE_STEPS) | (best >= count - _EDGE_STEPS)
-    return np.where(at_limit & (fit.flags == 0), np.uint8(Flag.LAG_AT_LIMIT), fit.flags)
-
-
-def delay_map(fit: Fit, lag_s: np.ndarray, flags: np.ndarray) -> tuple[Map, float]:
-    """Lags from their grey-matter median, and that median."""
-    lag_s = np.where(flags == 0, lag_s, np.nan).astype(np.float32)
-    grey_s = lag_s[fit.scan.grid.is_grey & (flags == 0)]
-    median_s = float(np.median(grey_s)) if len(grey_s) else 0.0
-    return Map(lag_s - median_s, "s", "Lag from the grey-matter median", "positive: later"), rounded(median_s)
 
 
 def r2_map(fit: Fit, share: np.ndarray) -> Map:

@@ -115,8 +115,8 @@ def fold_voxels(
     """Add ``volumes`` to the voxels' state: ``cross += ex ey'`` and ``sums += (ey², y)``.
 
     State is walked four rows at a time, which keeps main memory busy, so it is padded to a multiple of four.
-    ``candidates`` is (groups of four volumes, columns, 4), weighted. ``weights`` has the weight of each volume,
-    then that of all earlier ones.
+    ``candidates`` is (groups of four volumes, columns, 4), weighted. ``weights`` has the weight of each
+    volume, then that of all earlier ones.
     """
     left, fade = np.zeros((4 * len(candidates), TILE), np.float32), weights[-1]
     for start in range(0, len(origin), TILE):

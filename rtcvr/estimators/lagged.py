@@ -5,11 +5,8 @@ import numpy as np
 from rtcvr.estimators.fit import Fit
 from rtcvr.estimators.kernels import TILE
 from rtcvr.estimators.maps import Map, MapSet, Response
-from rtcvr.imaging.scan import Flag
 from rtcvr.jit import f4, inline, kernel, reads, u4, writes
 from rtcvr.physio.responses import RATE_HZ
-
-_EDGE_STEPS = 2
 
 
 @inline
@@ -74,11 +71,8 @@ def read_lagged(fit: Fit) -> MapSet:
 
     step_s, first_s = float(fit.lags_s[1] - fit.lags_s[0]), float(fit.lags_s[0])
     lag_s = (best + offset) * step_s + first_s
-    at_limit = ((best < _EDGE_STEPS) | (best >= len(scale) - _EDGE_STEPS)) & (fit.flags == 0)
-    flags = np.where(at_limit, np.uint8(Flag.LAG_AT_LIMIT), fit.flags)
-    delay_s = np.where(flags == 0, lag_s + grid.slice_time_s - grid.grey_time_s, np.float32(np.nan))
-    grey_s = delay_s[np.flatnonzero(grid.is_grey & (flags == 0))]
-    median_s = float(np.median(grey_s)) if len(grey_s) else fit.bulk_s
+    flags = fit.lag_flags(best, len(scale))
+    delay, median_s = fit.delay_map(lag_s + grid.slice_time_s - grid.grey_time_s, flags)
 
     per_unit = slope * fit.to_percent
     unit = fit.reference_unit
@@ -86,7 +80,7 @@ def read_lagged(fit: Fit) -> MapSet:
     t = np.copysign(np.sqrt(float(statistics.dof - 1) * r2.values / np.maximum(1 - r2.values, 1e-7)), slope)
     maps = {
         "cvr": fit.cvr_map(per_unit * unit),
-        "delay": Map(delay_s - median_s, "s", "Lag from the grey-matter median", "positive: later"),
+        "delay": delay,
         "r2": r2,
         "t": Map(t, "1", "t of the amplitude, for white noise and a known lag", "that of the amplitude"),
     }
@@ -96,4 +90,4 @@ def read_lagged(fit: Fit) -> MapSet:
         curve_s = lag_s[voxel] + np.arange(len(trace.response))[::10] / RATE_HZ
         return Response(expected, curve_s, per_unit[voxel] * unit * trace.response[::10] * RATE_HZ)
 
-    return fit.result(maps, explain, flags=flags, grey_matter_lag_s=round(median_s, 4))
+    return fit.result(maps, explain, flags=flags, grey_matter_lag_s=median_s)

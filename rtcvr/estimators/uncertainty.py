@@ -43,7 +43,7 @@ def read_uncertainty(fit: Fit) -> MapSet:
     dof = _degrees_of_freedom(log_levels + tables[0][:, [len(norms) // 2]], belief, probes.shape[1])
     widening = np.float32(stdtrit(dof, 0.975) / 1.96)
     p = _p_of_best_lag(np.sqrt(explained) / score_sd, dof, columns / norms) * fit.known
-    has_lag = kept.lagged_flags(fit, best, len(norms)) == 0
+    has_lag = fit.lag_flags(best, len(norms)) == 0
     delay_se = np.where(has_lag, widening * product_sd / np.abs(slope), np.float32(np.nan))
     cvr_se = widening * slope_sd * fit.to_percent * np.float32(fit.reference_unit)
     interval = "1.96 of them either way make a 95 % interval"

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import fftconvolve
 from scipy.stats import gamma
 
 from rtcvr.engine import Engine
@@ -12,7 +13,7 @@ from tests.estimators.batch import batch_fit, weights_of
 
 SHAPE, TR_S, COUNT = (4, 4, 6), 1.5, 260
 TASK = Task(kind="gas", period_s=58)
-BREATHS_S = np.arange(-60, 460, 4.0)
+BREATHS_S = np.arange(-60, 7560, 4.0)
 PETCO2 = 40 + 8 * np.clip(np.sin(2 * np.pi * BREATHS_S / 58), 0, 1) ** 2
 BREATHS = Breaths(stream="gas", times_s=BREATHS_S, petco2_mmhg=PETCO2)
 EVERYWHERE = Image("mask", np.ones(SHAPE), np.eye(4))
@@ -20,21 +21,24 @@ MASKS = Masks(EVERYWHERE, EVERYWHERE)
 PROTOCOL = Protocol(task=TASK).changed(imaging={"motion_correction": False}, fit={"methods": ["lagged"]})
 
 
+FINE_S = np.arange(-100, 7570, 0.025)
+HRF = gamma.pdf(FINE_S[:1280] + 100, 6) - gamma.pdf(FINE_S[:1280] + 100, 16) / 6
+RESPONSE = fftconvolve(np.interp(FINE_S, BREATHS_S, PETCO2) - 40, HRF / HRF.sum())[: len(FINE_S)]
+
+
 def response_mmhg(times_s):
-    fine_s = np.arange(-100, 470, 0.025)
-    hrf = gamma.pdf(fine_s[:1280] + 100, 6) - gamma.pdf(fine_s[:1280] + 100, 16) / 6
-    convolved = np.convolve(np.interp(fine_s, BREATHS_S, PETCO2) - 40, hrf / hrf.sum())[: len(fine_s)]
-    return np.interp(times_s, fine_s, convolved)
+    return np.interp(times_s, FINE_S, RESPONSE)
 
 
 def make_run(delay_s, cvr=0.3, noise=0.0, slice_times_s=None, motion=None):
+    count = COUNT if motion is None else len(motion)
     series = Series(id="a", name="a", shape=SHAPE, affine=np.eye(4), tr_s=TR_S, slice_times_s=slice_times_s)
-    at_s = np.arange(COUNT) * TR_S + (np.zeros(SHAPE) + (slice_times_s or 0) - delay_s)[..., None]
+    at_s = np.arange(count) * TR_S + (np.zeros(SHAPE) + (slice_times_s or 0) - delay_s)[..., None]
     change = response_mmhg(at_s)
     data = 1000 * (1 + np.asarray(cvr)[..., None] / 100 * (change - change.mean(axis=-1, keepdims=True)))
     data = (data + np.random.default_rng(0).normal(0, noise, data.shape)).astype(np.float32)
-    moves = [None] * COUNT if motion is None else motion
-    return series, [Volume(series=series, index=i, data=data[..., i], motion=moves[i]) for i in range(COUNT)]
+    moves = [None] * count if motion is None else motion
+    return series, [Volume(series=series, index=i, data=data[..., i], motion=moves[i]) for i in range(count)]
 
 
 @pytest.mark.parametrize("bulk_s", [-14.0, 0.0, 17.0])
@@ -66,14 +70,14 @@ def test_a_delay_beyond_the_range_is_flagged_until_the_range_is_widened():
 
 
 @pytest.mark.parametrize("memory", ["whole", "forgetting", "window"])
-@pytest.mark.parametrize("count", [130, COUNT])
-def test_equals_a_batch_fit_of_the_same_rows_in_mid_run(memory, count):
+@pytest.mark.parametrize("count", [130, 5000])
+def test_equals_a_batch_fit_of_the_same_rows_before_the_end(memory, count):
     rng = np.random.default_rng(3)
-    motion = np.cumsum(rng.normal(0, 0.01, (COUNT, 6)), axis=0)
+    motion = np.cumsum(rng.normal(0, 0.01, (count, 6)), axis=0)
     series, volumes = make_run(rng.uniform(-3, 3, SHAPE), noise=3.0, motion=motion)
     protocol = PROTOCOL.changed(fit={"memories": [memory], "forgetting_s": 100, "window_s": 150})
     engine = Engine(protocol, series, masks=MASKS)
-    for event in (BREATHS, *volumes[:count]):
+    for event in (BREATHS, *volumes):
         engine.update(event)
     snapshot = engine.read()
     found = snapshot.maps["petco2", "lagged", memory]

@@ -28,7 +28,7 @@ def read_arrival(fit: Fit) -> MapSet:
     known = np.where(flags == 0, np.float32(1), np.float32(np.nan))
     slope *= known
     height, width_s, peak_s = (values.astype(np.float32)[curve] * known for values in features())
-    delay, median_s = kept.delay_map(fit, lag_s + anchor_s, flags)
+    delay, median_s = fit.delay_map(lag_s + anchor_s, flags)
 
     def explain(voxel: int, times_s: np.ndarray) -> Response:
         expected = slope[voxel] * bank.response(curve[voxel], times_s - steps[voxel] * STEP_S)

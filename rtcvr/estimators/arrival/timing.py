@@ -48,7 +48,7 @@ def follow_oscillation(fit: Fit, bank: Bank, *, without_co2: bool) -> Oscillatio
             cross.max(axis=0) / np.sqrt(kept.squares(series)),
         )
     lag_s = lags_s[best] + grid.slice_time_s - grid.grey_time_s
-    return Oscillation(lag_s, correlation, kept.lagged_flags(fit, best, len(lags_s)))
+    return Oscillation(lag_s, correlation, fit.lag_flags(best, len(lags_s)))
 
 
 def earliest_voxels_anchor(fit: Fit, lag_s: np.ndarray) -> float:

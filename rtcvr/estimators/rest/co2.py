@@ -39,11 +39,11 @@ def read_xcorr(fit: Fit) -> MapSet:
             counts = _is_usual(x) & _is_usual(y) if settings.drop_outliers else np.ones(x.shape, bool)
             slope[voxels], r2[voxels] = kept.line(x, y, counts)
     flags, cvr, slice_time_s = (
-        kept.lagged_flags(fit, best, len(lags_s)),
+        fit.lag_flags(best, len(lags_s)),
         _cvr(fit, slope),
         fit.scan.grid.slice_time_s,
     )
-    delay, median_s = kept.delay_map(fit, lags_s[best], flags)
+    delay, median_s = fit.delay_map(lags_s[best], flags)
 
     def explain(voxel: int, times_s: np.ndarray) -> Response:
         lag_s, size = lags_s[best[voxel]], cvr.values[voxel]
