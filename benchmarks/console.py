@@ -1,18 +1,13 @@
-"""From a complete volume file to the page; what browsers cost the engine; and how long a report takes."""
+"""What browsers cost the engine, and how long a report takes."""
 
 import json
 import multiprocessing
-import re
-import shutil
-import subprocess
-import sys
 import tempfile
 import time
 from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
-from playwright.sync_api import sync_playwright
 from threadpoolctl import threadpool_limits
 from websockets.sync.client import connect
 
@@ -21,62 +16,12 @@ from rtcvr.engine import Engine
 from rtcvr.outputs.report import write_report
 from rtcvr.session.view import Run, View
 from rtcvr.simulation import simulate
-from tests.adapters.dicom_scanner import DicomScanner
-from tests.console.browser import launch
 from tests.console.runs import TASK, Recorder, piece
 
 _SHAPE = (88, 88, 52)
 _UNTIMED, _TIMED = 70, 40  # volumes: the first bring maps onto the page
 _GAP_S = 0.5
 _AUDIENCES = {"no browser": (0, False), "one stalled browser": (1, True), "ten open browsers": (10, False)}
-_STAMPS = """
-window.drawn = {};
-new MutationObserver(() => {
-  const count = parseInt(document.getElementById("elapsed").textContent.split("volume")[1]);
-  requestAnimationFrame(() => setTimeout(() => (drawn[count] ??= Date.now())));
-}).observe(document.getElementById("elapsed"), { childList: true });
-"""
-
-
-def file_to_page_ms(volumes, scratch):
-    """Through ``rtcvr monitor`` and Chromium, until the frame that counts the volume has been painted."""
-    (export := scratch / "export").mkdir()
-    scanner, written_ms = DicomScanner(export), {}
-    command = [
-        sys.executable,
-        "-m",
-        "rtcvr",
-        "monitor",
-        "--bold",
-        export,
-        "--out",
-        scratch / "out",
-        "--port",
-        "0",
-    ]
-    with ExitStack() as stack:
-        monitor = stack.enter_context(
-            subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
-        )
-        stack.callback(monitor.kill)
-        chromium = launch(stack.enter_context(sync_playwright()), shutil.which("chromium"))
-        page = chromium.new_page(viewport={"width": 1366, "height": 768})
-        page.goto(next(found[0] for line in monitor.stdout if (found := re.search(r"http://\S+/", line))))
-        page.evaluate(_STAMPS)
-        for count, volume in enumerate(volumes, start=1):
-            scanner.write(volume)
-            written_ms[count] = 1000 * time.time()
-            if count == _UNTIMED:
-                page.wait_for_function(f"() => drawn[{count}]", timeout=300_000)
-                page.wait_for_selector("#legend")
-            if count >= _UNTIMED:
-                time.sleep(_GAP_S)
-        page.wait_for_function(f"() => drawn[{len(volumes)}]")
-        drawn_ms = {int(count): at for count, at in page.evaluate("drawn").items() if count.isdigit()}
-    return [
-        min(at for shown, at in drawn_ms.items() if shown >= count) - written_ms[count]
-        for count in range(_UNTIMED + 1, len(volumes) + 1)
-    ]
 
 
 def browse(url, count, is_stalled, connected):
@@ -144,8 +89,6 @@ def main():
     volumes = list(run.volumes())
     print(f"A simulated run of {'x'.join(map(str, _SHAPE))} voxels, a volume every {_GAP_S} s")
     with tempfile.TemporaryDirectory() as scratch:
-        median, worst = np.percentile(file_to_page_ms(volumes, Path(scratch)), [50, 95])
-        print(f"file to page: median {median:.0f} ms, 95th percentile {worst:.0f} ms")
         snapshot = compare_audiences(run, volumes)
         began = time.perf_counter()
         write_report(Path(scratch) / "report.html", Run("run", snapshot))
