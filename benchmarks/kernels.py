@@ -66,9 +66,8 @@ def physio(rate_hz=10_000, chunk_s=0.05, length_s=240):
         began = time.process_time()
         for piece in pieces:
             take(piece)
-        print(
-            f"physio, six channels at 10 kHz, {name}: {100 * (time.process_time() - began) / length_s:.2f} % of a core"
-        )
+        share = (time.process_time() - began) / length_s
+        print(f"physio, six channels at 10 kHz, {name}: {100 * share:.2f} % of a core")
 
 
 def main():
@@ -78,9 +77,8 @@ def main():
         estimator(lags)
     physio()
     for arguments in (["--help"], ["monitor", "--help"]):
-        print(
-            f"rtcvr {' '.join(arguments)}: {np.median([run_process([*RTCVR, *arguments])[0] for _ in range(5)]):.2f} s"
-        )
+        help_s = np.median([run_process([*RTCVR, *arguments])[0] for _ in range(5)])
+        print(f"rtcvr {' '.join(arguments)}: {help_s:.2f} s")
 
 
 if __name__ == "__main__":

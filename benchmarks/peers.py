@@ -102,9 +102,7 @@ def motion_correction(peers, scratch):
         error_mm = np.mean(
             [recovery_error_mm(brain, affine, *pair) for pair in zip(motions, found, strict=True)]
         )
-        print(
-            f"{name}: {1e3 * total_s / MOVES:.1f} ms a {volume.shape[::-1]} volume, mean error {error_mm:.3f} mm"
-        )
+        print(f"{name}: {1e3 * total_s / MOVES:.1f} ms a volume, mean error {error_mm:.3f} mm")
     print(f"  {theirs_s / ours_s:.1f} times as fast")
 
 

@@ -131,9 +131,8 @@ def report(good, failing):
     print("rtcvr, in time and with the right state:", share([is_called_rightly(o) for o in failing]))
     for scenario in dict.fromkeys(o.scenario for o in failing):
         runs = [o for o in failing if o.scenario == scenario]
-        print(
-            f"  {scenario}: {share([is_called_rightly(o) for o in runs])}; warned {share([is_warned_in_time(o) for o in runs])}"
-        )
+        called, warned = ([rule(o) for o in runs] for rule in (is_called_rightly, is_warned_in_time))
+        print(f"  {scenario}: {share(called)}; warned {share(warned)}")
     for name, runs in (("good", good), ("failing", failing)):
         widths = [width for o in runs for width in o.forecast_widths]
         hits = share([hit for o in runs for hit in o.forecasts_hit])

@@ -1,4 +1,4 @@
-"""Time and memory for a whole volume, from decoded to snapshot: 88x88x52, three references, default methods."""
+"""Time and memory for a volume, from decoded to snapshot: 88x88x52, three references, default methods."""
 
 import argparse
 import gc
@@ -38,7 +38,8 @@ def play(run, volumes):
 
 def describe(times_ms):
     median, p99 = np.percentile(times_ms, [50, 99])
-    return f"median {median:.1f} ms, mean {times_ms.mean():.1f} ms, 99th percentile {p99:.0f} ms, worst {times_ms.max():.0f} ms"
+    usual = f"median {median:.1f} ms, mean {times_ms.mean():.1f} ms"
+    return f"{usual}, 99th percentile {p99:.0f} ms, worst {times_ms.max():.0f} ms"
 
 
 def main():

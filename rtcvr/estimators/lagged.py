@@ -39,7 +39,8 @@ def best_lags(cross: np.ndarray, scale: np.ndarray, out: np.ndarray) -> None:
     """
     lags, voxels = cross.shape
     near, scales = np.empty((3, TILE), np.float32), np.empty((3, TILE), np.float32)
-    for start in range(0, voxels, TILE):
+    # Backwards, as the voxels that the update wrote last are still in the cache.
+    for start in range((voxels - 1) // TILE * TILE, -1, -TILE):
         size = min(TILE, voxels - start)
         best, offsets, slopes, explained = (
             out[0, start : start + size],

@@ -1,8 +1,11 @@
 """One set of checks over every method."""
 
 import json
+import subprocess
+import sys
 import typing
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -82,3 +85,20 @@ def test_reading_changes_nothing_and_inputs_are_not_kept(method, undisturbed, di
             np.testing.assert_allclose(
                 found.maps[name].values, voxels.values, rtol=1e-3, atol=1e-4, err_msg=name
             )
+
+
+def test_nothing_is_compiled_or_loaded_once_a_run_has_begun():
+    script = f"""
+import sys
+from numba.core import event
+from {__name__} import PROTOCOL, RUN, Engine, finished
+Engine(PROTOCOL, RUN.series)
+volumes, loaded = list(RUN.volumes()), set(sys.modules)
+with event.install_recorder("numba:compile") as compiled:
+    assert finished(PROTOCOL, RUN.series, [RUN.physio], volumes).maps
+print(len(compiled.buffer), sorted(name for name in set(sys.modules) - loaded if name.startswith("rtcvr")))
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, cwd=Path(__file__).parents[2]
+    )
+    assert done.stdout.strip() == "0 []", done.stderr
