@@ -1,14 +1,26 @@
 """Multi-echo volumes as one: each echo is weighted by TE * exp(-TE / T2*) (Posse et al. 1999)."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from itertools import combinations
 
 import numpy as np
 
 from rtcvr.errors import InputError
+from rtcvr.events import Volume
 
 MAX_ECHOES = 16
 _T2STAR_RANGE_S = (0.002, 0.3)  # holds noise, and signal that does not decay, to what tissue can have
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MultiEchoVolume(Volume):
+    """A combined volume that still has its ``echoes``, by their times in seconds, for an export."""
+
+    echoes: dict[float, np.ndarray]
+
+    def combined(self) -> Volume:
+        return Volume(**{field.name: getattr(self, field.name) for field in fields(Volume)})
 
 
 class EchoCombiner:

@@ -13,6 +13,7 @@ from pathlib import Path
 from rtcvr.errors import InputError
 from rtcvr.events import SCANNER, Event, Fault, Note, Volume
 from rtcvr_adapters.address import Address
+from rtcvr_adapters.echoes import MultiEchoVolume
 from rtcvr_adapters.scanner.decode import decode
 from rtcvr_adapters.scanner.formats import format_of, header_of
 from rtcvr_adapters.scanner.intake import RECENT_S, Intake
@@ -20,6 +21,7 @@ from rtcvr_adapters.scanner.watch import Watcher
 
 _POLL_S = 0.02
 _REASONS_SHOWN = 3
+_LAST_READ_S = 20.0
 
 
 def recognises(address: str) -> bool:
@@ -39,13 +41,31 @@ def read(address: str, stop: threading.Event | None = None) -> Iterator[Event]:
     path, tr_s = source.path, source.number("tr")
     only = _series_key(path) if path.is_file() else None
     watcher = Watcher(path.parent if only else path, subfolders=not only)
-    intake = Intake(stop or threading.Event(), tr_s=tr_s, only=only)
     if stop is not None:
-        yield from _live(watcher, intake, stop, keep_old=only is not None)
+        grace = _Grace(stop)
+        intake = Intake(tr_s=tr_s, only=only, is_late=grace.is_over)
+        for event in _live(watcher, intake, stop, keep_old=only is not None):
+            # Queues count only the combined image against their bounds.
+            yield event.combined() if isinstance(event, MultiEchoVolume) else event
+        if grace.is_over():
+            message = "Files were still unread when rtcvr ended; start it again, or replay the folder."
+            yield Fault(origin=SCANNER, message=message)
     elif path.exists():
-        yield from _recorded(watcher, intake)
+        yield from _recorded(watcher, Intake(tr_s=tr_s, only=only))
     else:
         raise InputError(f"{path} does not exist; check the path.")
+
+
+class _Grace:
+    """The time after a stop in which files that have already come are still read."""
+
+    def __init__(self, stop: threading.Event) -> None:
+        self._stop, self._end_s = stop, math.inf
+
+    def is_over(self) -> bool:
+        if self._stop.is_set():
+            self._end_s = min(self._end_s, time.monotonic() + _LAST_READ_S)
+        return time.monotonic() >= self._end_s
 
 
 def _series_key(path: Path) -> str:
@@ -79,14 +99,17 @@ def _live(watcher: Watcher, intake: Intake, stop: threading.Event, *, keep_old: 
     if old := {path: changed_s for path, changed_s in files.items() if changed_s < recent_s}:
         intake.set_aside(old)
         files = {path: changed_s for path, changed_s in files.items() if path not in old}
-        yield Note(text=f"Files in the scanner folder from before the watch, and left alone: {len(old):,}.")
-    problem, poll_s = "", 0.0
+        yield Note(
+            text=f"Files from before the watch are left alone ({len(old):,}); rtcvr replay reads them."
+        )
+    problem, poll_s, is_last = "", 0.0, False
     while True:
         if watcher.problem != problem:
             yield _folder_news(problem := watcher.problem)
         yield from intake.take(files, time.monotonic())
-        if stop.wait(min(max(_POLL_S, 2 * poll_s), 1.0)):  # a slow share must not take a whole core
+        if is_last:
             return
+        is_last = stop.wait(min(max(_POLL_S, 2 * poll_s), 1.0))  # a slow share must not take a whole core
         start_s = time.monotonic()
         files = watcher.poll()
         poll_s = time.monotonic() - start_s

@@ -169,7 +169,8 @@ def named(path: Path) -> Iterator[None]:
 def _follow(path: Path, stop: threading.Event) -> Iterator[str]:
     """Opens the file anew each time, which leaves its writer free and gets past a network share's cache."""
     decoder, position, start = LineDecoder(), 0, b""
-    while not stop.is_set():
+    while True:
+        is_last = stop.is_set()  # one more look, for what was written just before
         try:
             with path.open("rb") as file:
                 old_start, start = start, file.read(1024).rstrip(b"\0")
@@ -183,6 +184,8 @@ def _follow(path: Path, stop: threading.Event) -> Iterator[str]:
             data = data.rstrip(b"\0")
         position += len(data)
         yield decoder.feed(data)
+        if is_last:
+            return
         if len(data) < _BLOCK_BYTES:
             stop.wait(_POLL_S)
 

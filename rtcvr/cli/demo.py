@@ -28,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    print(f"Simulating a run: {SCENARIOS[arguments.scenario]}.", flush=True)
     from rtcvr.engine import warm_up
     from rtcvr.outputs.terminal import TerminalDisplay
     from rtcvr.session.player import Player
@@ -45,6 +46,7 @@ def run(arguments: argparse.Namespace) -> None:
         console = running.open_console(stack, player, arguments)
         if not arguments.no_browser:  # a text browser would not return
             threading.Thread(target=webbrowser.open, args=(console.url,), daemon=True).start()
+        running.tell_of_compiling(stack)
         warm_up(protocol)
         observers: list[Observer] = [console, stack.enter_context(TerminalDisplay())]
         player.play(Audience(observers=observers, wants_maps=True, on_run=running.print_summary), linger=True)

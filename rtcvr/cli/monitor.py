@@ -34,7 +34,9 @@ def run(arguments: argparse.Namespace) -> None:
 
     protocol, masks = options.chosen_protocol(arguments), options.chosen_masks(arguments)
     with ExitStack() as stack:
-        stop = stack.enter_context(running.stop_on_interrupt())
+        stop = stack.enter_context(
+            running.stop_on_interrupt("finishing what has come; Ctrl-C again does not wait.")
+        )
         sources = live_sources(arguments.bold, arguments.physio, stop)
         monitor = Monitor(sources, arguments.out, stop, partial(options.with_flags, arguments))
         stack.enter_context(closing(monitor))
@@ -50,6 +52,7 @@ def run(arguments: argparse.Namespace) -> None:
             f"{'Resuming the session in' if monitor.is_resumed else 'Recording to'} {arguments.out}",
             flush=True,
         )
+        running.tell_of_compiling(stack)
         has_console = not arguments.no_console
         monitor.run(
             Audience(

@@ -79,6 +79,7 @@ def _play(tape: "Tape", arguments: argparse.Namespace) -> None:
         observers: list[Observer] = [stack.enter_context(TerminalDisplay())]
         if has_console:
             observers.append(running.open_console(stack, player, arguments))
+        running.tell_of_compiling(stack)
         audience = Audience(
             observers=observers,
             wants_maps=has_console,

@@ -18,16 +18,24 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def stop_on_interrupt() -> Iterator[threading.Event]:
-    """An event that Ctrl-C or a request to terminate sets. A second one interrupts at once."""
+def stop_on_interrupt(word: str = "") -> Iterator[threading.Event]:
+    """An event that Ctrl-C or a request to terminate sets. A second one interrupts at once.
+
+    The first is answered with ``word``.
+    """
     stop, is_asked = threading.Event(), [False]
+
+    def answer() -> None:
+        stop.set()
+        if word:
+            warn(word)
 
     def ask_to_stop(*_: object) -> None:
         if is_asked[0]:
             raise KeyboardInterrupt
         is_asked[0] = True
         # Not on this thread: the signal may have come while it held the event's lock.
-        threading.Thread(target=stop.set).start()
+        threading.Thread(target=answer).start()
 
     is_main = threading.current_thread() is threading.main_thread()
     names = [name for name in ("SIGINT", "SIGTERM", "SIGBREAK") if is_main and hasattr(signal, name)]
@@ -35,6 +43,26 @@ def stop_on_interrupt() -> Iterator[threading.Event]:
         for number in (getattr(signal, name) for name in names):
             stack.callback(signal.signal, number, signal.signal(number, ask_to_stop))
         yield stop
+
+
+def tell_of_compiling(stack: ExitStack) -> None:
+    """Say once why a first start is slow. Numba sends this event only for what is not in its cache."""
+    from numba.core import event
+
+    class Teller(event.Listener):
+        has_told = False
+
+        def on_start(self, _: object) -> None:
+            if not self.has_told:
+                self.has_told = True
+                warn(
+                    "compiling for this computer, which can take a minute; the result is kept for next time."
+                )
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    stack.enter_context(event.install_listener("numba:compile", Teller()))
 
 
 def open_console(stack: ExitStack, controls: "Controls", arguments: argparse.Namespace) -> "Console":

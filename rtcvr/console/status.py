@@ -22,7 +22,7 @@ def session(view: View) -> Json:
         "is_running": run is not None and not run.snapshot.is_finished,
         "was_stopped": run is not None and run.snapshot.was_stopped,
         "sensors": sensors and ("good" if sensors.cause == "ready" else sensors.state),
-        "is_simulated": view.is_simulated or (run is not None and words.is_simulated(run.name)),
+        "is_simulated": view.is_simulated,
         "has_ended": view.has_ended,
         "protocol": {
             "name": view.protocol_name,
@@ -95,6 +95,8 @@ def _tiles(snapshot: Snapshot) -> list[Json]:
     ]
     for hold in holds(snapshot)[len(trials) :]:
         tile, has_begun = _planned_tile(hold), snapshot.time_s >= hold.start_s
+        if snapshot.is_finished and snapshot.quality.is_task_inferred and not has_begun:
+            break  # nobody planned it
         if snapshot.is_finished:
             tile["label"] = "Not judged" if has_begun else "Not run"
         elif has_begun:

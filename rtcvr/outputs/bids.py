@@ -16,15 +16,16 @@ import numpy as np
 from rtcvr import __version__
 from rtcvr.errors import InputError, OutputError
 from rtcvr.events import Breaths, Channel, Event, Samples, Series, Volume
+from rtcvr.outputs.display.words import is_simulated
 from rtcvr.outputs.files import write_bytes, write_json
 from rtcvr.physio.channels import find_roles
 from rtcvr.protocol import Protocol, protocol_toml
 from rtcvr.protocol.settings import Physio
+from rtcvr_adapters.echoes import MultiEchoVolume
 
-_SUBJECT = "sub-01"
 _COLUMNS = {"co2": "co2", "belt": "respiratory", "pulse": "cardiac", "trigger": "trigger"}
 _END_TIDAL_HZ = 1.0
-_README = """Exported by rtcvr. The participant is called 01: no name, id or date is kept.
+_README = """Exported by rtcvr. The participant is called 01, or simulated: no name, id or date is kept.
 Physio times count from the start of each run's first stored volume. Lost samples are n/a, and volumes
 that never came are NaN. Where a run had a protocol, it is in code/.
 """
@@ -36,6 +37,8 @@ class RawRun:
     def __init__(self, series: Series, protocol: Protocol) -> None:
         self.series, self.protocol = series, protocol
         self.physio: dict[tuple[str, tuple[Channel, ...]], list[Any]] = {}
+        self.echoes: dict[float, RawRun] = {}
+        """By echo time in seconds, if the volumes are combined and their source kept the echoes."""
         self._spool = tempfile.TemporaryFile()  # noqa: SIM115
         self._places: dict[int, tuple[int, np.dtype]] = {}
 
@@ -48,6 +51,12 @@ class RawRun:
         return self.count - len(self._places)
 
     def update(self, event: Event) -> None:
+        if isinstance(event, MultiEchoVolume):
+            self.echoes = self.echoes or {
+                echo_s: RawRun(self.series, self.protocol) for echo_s in event.echoes
+            }
+            for echo_s, data in event.echoes.items():
+                self.echoes[echo_s].update(replace(event.combined(), data=data))
         if isinstance(event, Volume) and event.index not in self._places:
             self._places[event.index] = (self._spool.tell(), event.data.dtype)
             with _writing(Path(tempfile.gettempdir())):
@@ -93,7 +102,7 @@ class Dataset:
     def __init__(self, folder: Path, *, overwrite: bool = False) -> None:
         if folder.exists() and not folder.is_dir():
             raise OutputError(f"{folder} is a file; give --out a folder.")
-        if not overwrite and any((folder / name).exists() for name in (_SUBJECT, "dataset_description.json")):
+        if not overwrite and (any(folder.glob("sub-*")) or (folder / "dataset_description.json").exists()):
             raise OutputError(f"{folder} already holds a dataset; choose another --out, or pass --overwrite.")
         self._folder, self._runs = folder, 0
 
@@ -102,7 +111,9 @@ class Dataset:
         series, self._runs = run.series, self._runs + 1
         named = re.search(r"task-([A-Za-z0-9]+)", series.name)
         task = _label(named[1] if named else run.protocol.task.kind or series.name) or "unknown"
-        stem = self._folder / _SUBJECT / "func" / f"{_SUBJECT}_task-{task}_run-{self._runs:02d}"
+        subject = "sub-simulated" if is_simulated(series.name) else "sub-01"
+        raw = self._folder / subject / "func" / f"{subject}_task-{task}_run-{self._runs:02d}"
+        stem = raw.with_name(raw.name.replace("_run-", "_rec-combined_run-")) if run.echoes else raw
         if self._runs == 1:
             self._describe()
         with _writing(stem):
@@ -120,6 +131,9 @@ class Dataset:
                 "SliceEncodingDirection": "ijk"[series.slice_axis],
             }
         write_json(Path(f"{stem}_bold.json"), sidecar)
+        for number, echo_s in enumerate(sorted(run.echoes), start=1):
+            run.echoes[echo_s].write_bold(Path(f"{raw}_echo-{number}_bold.nii.gz"))
+            write_json(Path(f"{raw}_echo-{number}_bold.json"), sidecar | {"EchoTime": echo_s})
         for number, ((stream, _), events) in enumerate(run.physio.items(), start=1):
             label = f"_recording-{_label(stream)[:20]}{number}" * (len(run.physio) > 1)
             about = next(({"Alignment": found} for found in timing if found["stream"] == stream), {})

@@ -12,6 +12,7 @@ from typing import Any
 import aiomqtt
 
 from rtcvr.errors import InputError
+from rtcvr.quality.report import Call
 from rtcvr.session.view import View
 from rtcvr_adapters.mqtt.broker import Broker, Report
 
@@ -25,8 +26,20 @@ def _message(**fields: Any) -> str:
     return json.dumps({"version": _VERSION, **fields})
 
 
+def _fields(call: Call) -> dict[str, str]:
+    return {"state": call.state, "cause": call.cause, "advice": call.advice}
+
+
 def _idle(state: str, advice: str) -> dict[str, Any]:
-    return {"state": state, "cause": "", "advice": advice, "run": None, "time_s": None, "final": False}
+    return {
+        "state": state,
+        "cause": "",
+        "advice": advice,
+        "run": None,
+        "time_s": None,
+        "final": False,
+        "sensors": None,
+    }
 
 
 _OFFLINE = _message(**_idle("offline", "rtcvr is not connected."), simulated=False)
@@ -78,9 +91,8 @@ class Publisher:
         self._seen_trials = trials
         call = snapshot.quality.current
         self._state = _message(
-            state=call.state,
-            cause=call.cause,
-            advice=call.advice,
+            **_fields(call),
+            sensors=_fields(view.standby.quality.current) if view.standby else None,
             time_s=round(call.time_s, 2),
             final=snapshot.quality.is_final,
             **common,

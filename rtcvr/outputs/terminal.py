@@ -12,7 +12,7 @@ from rtcvr.outputs.display.figures import cvr_words
 from rtcvr.outputs.display.schedule import phase, planned_s, volumes_so_far
 from rtcvr.outputs.display.words import clock, power_result, problem, withheld_words
 from rtcvr.quality.report import Call, Trial
-from rtcvr.session.view import Run, View
+from rtcvr.session.view import Run, SourceHealth, View
 from rtcvr.snapshot import Notice, Snapshot
 
 Line = tuple[str, str]
@@ -32,7 +32,7 @@ class TerminalDisplay:
     def __init__(self) -> None:
         self._is_live = sys.stderr.isatty()
         self._told: set[Hashable] = set()
-        self._source_states: dict[str, str] = {}
+        self._sources: dict[str, SourceHealth] = {}
         self._sensor_cause = ""
         self._view: View | None = None
         self._lines: queue.SimpleQueue[Line | None] = queue.SimpleQueue()
@@ -53,10 +53,14 @@ class TerminalDisplay:
 
     def _news(self, view: View) -> Iterator[Line]:
         for source in view.sources:
-            if source.state not in (self._source_states.get(source.name, "waiting"), "ended"):
+            last = self._sources.get(source.name)
+            is_news = (
+                last is None or last.state != source.state or (source.state == "waiting" and last != source)
+            )
+            if is_news and source.state != "ended":
                 tone = "warn" if source.state in ("silent", "failed") else ""
                 yield f"{source.name}: {source.state}. {source.detail}".strip(), tone
-            self._source_states[source.name] = source.state
+            self._sources[source.name] = source
         yield from ((f"fault: {fault.text}", "warn") for fault in view.faults if self._is_new(fault.text))
         if view.run:
             yield from self._run_news(view.run, is_simulated=view.is_simulated)

@@ -25,6 +25,8 @@ class LiveSource:
         self.name, self.is_file = label(address, kind), "://" not in address
         self.streams: tuple[str, ...] = ()
         self.failure = ""
+        self.note = ""
+        """What it last said, if no data have come since: why files are passed over, for one."""
         self.never_started: Exception | None = None
         """Its error, if it failed at once."""
         self.has_ended = False
@@ -43,7 +45,7 @@ class LiveSource:
 
     def _read(self, make_sink: Callable[["LiveSource"], Sink]) -> None:
         settled = time.monotonic() + _SETTLING_S
-        while not self._stop.is_set():
+        while self._events or not self._stop.is_set():  # once at least, for what is there already
             sink = make_sink(self)
             try:
                 events, self._events = self._events or open_source(self._address, self._stop), None

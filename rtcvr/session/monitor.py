@@ -11,7 +11,7 @@ from pathlib import Path
 
 from rtcvr.engine import warm_up
 from rtcvr.errors import InputError, OutputError, ProtocolError
-from rtcvr.events import SCANNER, Event, ProtocolChoice, Volume
+from rtcvr.events import SCANNER, Event, Note, ProtocolChoice, Volume
 from rtcvr.imaging.grid import Masks
 from rtcvr.protocol import Protocol, parse_protocol, protocol_toml
 from rtcvr.session.faults import explain
@@ -28,7 +28,7 @@ from rtcvr.session.watchdog import Watchdog
 _TICK_S = 0.05
 _BEHIND_S = 5.0
 _RESUME_GRACE_S = 15.0  # for the scanner's source to find its series again
-_SOURCES_STOP_S = 5.0
+_SOURCES_STOP_S = 25.0  # longer than a folder goes on reading what has come
 
 
 class Monitor:
@@ -140,6 +140,8 @@ class Monitor:
 
         def sink(event: Event) -> None:
             stream = self._watchdog.hear(event, self._intake.now_s())
+            if stream or isinstance(event, Note):
+                source.note = event.text if isinstance(event, Note) else ""
             if stream and stream not in source.streams:
                 source.streams = (*source.streams, stream)
             if fresh := repeats.without(event):
@@ -178,12 +180,13 @@ def _health(source: LiveSource, session: Session) -> SourceHealth:
             "silent", f"Nothing is coming from {', '.join(silent)}; check the device and its connection."
         )
     if SCANNER not in source.streams:
-        return health("alive", ", ".join(physio)) if physio else health("waiting", "Nothing has come yet.")
+        waiting = health("waiting", source.note or "Nothing has come yet.")
+        return health("alive", ", ".join(physio)) if physio else waiting
     run = session.runs[-1] if session.runs else None
     if run and not run.is_over and SCANNER not in session.silent:
         return health("alive", run.name)
     if run and run.lacks_volumes:
         return health("silent", "Volumes have stopped in mid-run; check the scanner and its export.")
     if run and run.lacks_volumes is None:
-        return health("waiting", "Volumes have stopped: the run has ended, or the export has.")
-    return health("waiting", "Ready for the next run.")
+        return health("silent", "Volumes have stopped: the run has ended, or the export has.")
+    return health("waiting", source.note or "Ready for the next run.")

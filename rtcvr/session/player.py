@@ -136,7 +136,7 @@ class Player:
                 view,
                 playback=playback,
                 protocol_name=name,
-                is_simulated=tape.is_simulated,
+                is_simulated=tape.is_simulated or view.is_simulated,
                 has_ended=has_ended,
             )
         )

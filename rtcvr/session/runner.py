@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from rtcvr.errors import OutputError
 from rtcvr.estimators.maps import MapKey, MapSet
+from rtcvr.outputs.display.words import is_simulated
 from rtcvr.session.open_run import OpenRun
 from rtcvr.session.results import Results
 from rtcvr.session.session import Arrival, Session
@@ -76,6 +77,7 @@ class Runner:
             run=run,
             standby=standby,
             past=tuple(self._past.values()),
+            is_simulated=run is not None and is_simulated(run.name),
             faults=session.faults.read([*problems, *session.problems(), self._write_error]),
         )
 

@@ -122,6 +122,8 @@ class Session:
     def problems(self) -> list[str]:
         """What is wrong at this moment and will stay so until someone acts."""
         problems = [text for run in self.runs for text in (*doubts(run.alignments), run.failure) if text]
+        if SCANNER in self.silent and self.runs and self.runs[-1].lacks_volumes is None:
+            problems.append("Volumes have stopped; if the scanner is still running, check its export.")
         if self._prepared is None:
             problems.append(channel_problem(self.streams.values(), self.protocol.physio))
         return problems

@@ -136,6 +136,36 @@ def test_a_nifti_file_for_each_volume(tmp_path):
     np.testing.assert_allclose(series.affine, AFFINE, atol=1e-5)
 
 
+@pytest.mark.parametrize(("option", "faults"), [("", 1), ("?tr=1", 0)])
+def test_the_default_tr_of_nifti_volumes_is_not_believed_silently(tmp_path, option, faults):
+    for volume in simulated(3):
+        image = nib.Nifti1Image(volume.data.astype("i2"), AFFINE)
+        image.header.set_xyzt_units("mm", "sec")
+        nib.save(image, tmp_path / f"vol{volume.index}.nii")
+    events = read(f"{tmp_path}{option}")
+    assert indices_of(events) == [0, 1, 2]
+    assert sum(isinstance(event, Fault) and "TR of 1 s" in event.message for event in events) == faults
+
+
+def test_files_that_came_before_a_stop_are_read_with_their_echoes_combined(tmp_path):
+    run, stop = simulated(6), threading.Event()
+    scanner = DicomScanner(tmp_path, echo_times_s=(0.015, 0.035))
+    export(tmp_path, run[:3], scanner)
+    source = folder.read(str(tmp_path), stop)
+    first = next(event for event in source if isinstance(event, Volume))
+    export(tmp_path, run[3:], scanner)
+    stop.set()
+    assert indices_of([first, *source]) == list(range(6)) and type(first) is Volume
+
+
+def test_files_that_a_stop_leaves_unread_are_reported(tmp_path, monkeypatch):
+    monkeypatch.setattr(folder, "_LAST_READ_S", 0.0)
+    export(tmp_path, simulated(3))
+    (stop := threading.Event()).set()
+    (fault,) = folder.read(str(tmp_path), stop)
+    assert "still unread" in fault.message
+
+
 def test_a_folder_that_is_missing_or_empty_is_refused_in_a_replay(tmp_path):
     assert folder.recognises(str(tmp_path / "later")) and not folder.recognises(str(tmp_path / "gone.tsv"))
     with pytest.raises(InputError, match="does not exist"):

@@ -1,7 +1,6 @@
 """Files that come badly, with the clock stepped by hand."""
 
 import random
-import threading
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +17,7 @@ from tests.adapters.scanner_events import AFFINE, data_of, indices_of, runs_of, 
 class Site:
     def __init__(self, path):
         self.path, self.events, self._now_s = path, [], 0.0
-        self._intake = Intake(threading.Event())
+        self._intake = Intake()
 
     def put(self, *files):
         for name, content in files:

@@ -2,13 +2,14 @@
 
 import gzip
 import re
+import threading
 
 import pytest
 
 from rtcvr.errors import InputError
 from rtcvr.events import Fault
 from rtcvr_adapters import bids_physio, labchart, respiract, table
-from rtcvr_adapters.text import LineDecoder, read_sidecar
+from rtcvr_adapters.text import LineDecoder, read_blocks, read_sidecar
 from tests.adapters import physio_files as files
 
 
@@ -80,3 +81,13 @@ def test_a_cut_gzip_file_is_refused_before_any_event(tmp_path, keep):
     assert table.recognises(path)
     with pytest.raises(InputError, match=r"a\.gz.*cut short"):
         next(table.read(path))
+
+
+def test_a_followed_file_is_read_once_more_after_the_stop(tmp_path):
+    path, stop = tmp_path / "log.txt", threading.Event()
+    path.write_text("38.0\n")
+    blocks = read_blocks(path, stop)
+    assert next(blocks) == "38.0\n"
+    path.write_text("38.0\n38.5\n")
+    stop.set()
+    assert "".join(blocks) == "38.5\n"

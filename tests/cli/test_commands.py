@@ -6,20 +6,23 @@ import subprocess
 import sys
 import sysconfig
 import urllib.request
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 
 import nibabel as nib
+import numba
 import numpy as np
 import pytest
 
 from rtcvr.cli import main
+from rtcvr.cli.running import tell_of_compiling
 from rtcvr.events import Breaths, ProtocolChoice
 from rtcvr.protocol import protocol_toml
 from rtcvr.session.recording import Recording
 from rtcvr.session.session import Arrival
-from tests.adapters.dicom_scanner import DicomScanner
+from tests.adapters.dicom_scanner import T2STAR_S, DicomScanner
 from tests.adapters.listening import free_port
+from tests.adapters.scanner_events import simulated
 from tests.cli.processes import running
 from tests.session import scenes
 from tests.session.scenes import COUNT, NOON, TR_S, made
@@ -50,8 +53,8 @@ def exported(tmp_path_factory):
 
 @pytest.fixture
 def files(exported):
-    stem = "sub-01_task-good_run-01"
-    func = exported / "sub-01/func"
+    stem = "sub-simulated_task-good_run-01"
+    func = exported / "sub-simulated/func"
     return (
         func / f"{stem}_bold.nii.gz",
         func / f"{stem}_physio.tsv.gz",
@@ -82,6 +85,30 @@ def test_export_is_valid_bids_and_is_not_overwritten_unasked(exported, capsys):
     assert (
         rtcvr("export", exported.parent, "--out", exported) == 1 and "--overwrite" in capsys.readouterr().err
     )
+
+
+def test_export_writes_each_echo_beside_their_combination(tmp_path):
+    run, times_s = simulated(3), (0.015, 0.035)
+    scanner = DicomScanner(tmp_path / "scanner", echo_times_s=times_s)
+    for volume in run:
+        scanner.write(volume)
+    assert rtcvr("export", tmp_path / "scanner", "--out", tmp_path / "bids") == 0
+    combined, *echoes = sorted((tmp_path / "bids/sub-01/func").glob("*_bold.nii.gz"))
+    assert "_rec-combined_run-01_bold" in combined.name
+    truth = np.stack([volume.data for volume in run], axis=-1)
+    for number, (path, time_s) in enumerate(zip(echoes, times_s, strict=True), start=1):
+        assert f"_run-01_echo-{number}_bold" in path.name
+        assert json.loads(path.with_suffix("").with_suffix(".json").read_text())["EchoTime"] == time_s
+        decay = np.exp((times_s[0] - time_s) / T2STAR_S)
+        np.testing.assert_allclose(nib.load(path).get_fdata(), truth * decay, atol=1)
+
+
+def test_compiling_is_announced_once(capsys):
+    with ExitStack() as stack:
+        tell_of_compiling(stack)
+        assert not capsys.readouterr().err
+        assert numba.njit(lambda: 1)() + numba.njit(lambda: 2)() == 3
+    assert capsys.readouterr().err.count("compiling") == 1
 
 
 def test_check_prints_what_replay_writes(files, tmp_path, capsys):

@@ -1,6 +1,7 @@
 """End to end: the monitor is a process of its own, and the test is the scanner and the gas analyser."""
 
 import json
+import os
 import random
 import signal
 import sqlite3
@@ -16,9 +17,11 @@ from rtcvr.cli import main
 from rtcvr.events import Samples, Volume
 from rtcvr.protocol import protocol_toml
 from rtcvr.session.recording import Recording
+from rtcvr_adapters.zeromq.sender import Sender
 from tests.adapters.broker import Mosquitto, samples_message
 from tests.adapters.dicom_scanner import SECRETS, DicomScanner
-from tests.cli.processes import running
+from tests.adapters.listening import free_port
+from tests.cli.processes import PATIENCE_S, running
 from tests.session import scenes
 from tests.session.scenes import COUNT, made
 
@@ -126,6 +129,39 @@ def test_killed_at_twenty_moments_it_loses_and_doubles_nothing(site, tmp_path):
         monitor.wait_for("Resuming")
         assert monitor.end() == 0
     assert written == {path: path.stat().st_mtime_ns for path in live.glob("*_quality.json")}
+
+
+def test_what_zeromq_has_acknowledged_survives_a_kill(site, tmp_path):
+    site[site.index("--bold") + 1] = address = f"zmq://127.0.0.1:{free_port()}"
+    with running(*site, "--no-console") as monitor, Sender(address) as sender:
+        for volume in list(made().volumes())[:20]:
+            sender.offer(volume)
+            assert sender.wait(PATIENCE_S)
+        monitor.end(signal.SIGKILL)
+    with closing(Recording(tmp_path / "live")) as recording:
+        assert [a.item.index for a in recording.arrivals() if isinstance(a.item, Volume)] == list(range(20))
+
+
+def test_it_says_why_files_start_no_run(site, tmp_path):
+    (old := tmp_path / "scanner/old.dcm").touch()
+    os.utime(old, (0, 0))
+    with running(*site, "--no-console") as monitor:
+        monitor.wait_for("left alone (1); rtcvr replay reads them")
+        for index in range(2):  # with no TR
+            nib.save(nib.Nifti1Image(np.ones((4, 4, 4), "i2"), np.eye(4)), old.with_name(f"vol{index}.nii"))
+        monitor.wait_for("add ?tr=SECONDS")
+        assert monitor.end() == 0
+
+
+def test_a_run_that_is_there_is_written_however_soon_the_stop_comes(site, tmp_path):
+    scanner = DicomScanner(tmp_path / "scanner")
+    for volume in made().volumes():
+        scanner.write(volume)
+    with running(*site, "--no-console") as monitor:
+        monitor.wait_for("Recording to")
+        assert monitor.end(signal.SIGTERM) == 0
+    (table,) = (tmp_path / "live").glob("*_desc-references_timeseries.tsv")
+    assert len(table.read_text().splitlines()) == 1 + COUNT
 
 
 def test_with_a_full_disk_it_goes_on_loudly_and_still_sees_a_silent_scanner(site, tmp_path):

@@ -13,7 +13,7 @@ import pytest
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
-from rtcvr.console import Console, charts, guard
+from rtcvr.console import Console, charts, guard, status
 from rtcvr.errors import InputError
 from rtcvr.events import Note, Stopped
 from rtcvr.protocol import load_protocol, parse_protocol
@@ -181,6 +181,15 @@ def test_browsers_share_one_encoding(console, monkeypatch):
             while until(ask, "traces") != 187.0:
                 pass
     assert made.count(view.run.snapshot) == 1
+
+
+@pytest.mark.parametrize(("is_inferred", "last"), [(False, "Not run"), (True, "OK")])
+def test_a_finished_run_misses_only_trials_that_were_planned(is_inferred, last):
+    snapshot = views()[2].run.snapshot
+    task = replace(snapshot.quality.task, trials=7)
+    quality = replace(snapshot.quality, task=task, is_task_inferred=is_inferred)
+    tiles = status.verdict(replace(snapshot, quality=quality, time_s=260.0))["trials"]
+    assert tiles[-1]["label"] == last
 
 
 def test_a_broken_panel_leaves_the_verdict(console):

@@ -58,6 +58,14 @@ def test_changes_and_trials_are_published_once_as_documented(broker):
     assert trials[0].keys() >= json.loads(example("streams.md", "json", '"trial"')).keys()
 
 
+def test_between_runs_the_sensors_are_published_beside_the_last_verdict(broker):
+    states, dead = broker.watch("rtcvr/state"), Call(3.0, "warn", "dead-co2", "Check the line.")
+    with Publisher(broker.address) as publish:
+        publish(replace(view(GOOD), standby=view(dead).run.snapshot))
+        reaches(states, "good")
+        assert states[-1]["sensors"] == {"state": "warn", "cause": "dead-co2", "advice": "Check the line."}
+
+
 def test_a_restarted_broker_gets_the_latest_state(broker):
     reports = []
     with Publisher(broker.address, report=reports.append) as publish:

@@ -79,6 +79,22 @@ def test_a_silent_source_is_called_within_three_trs_or_five_seconds(stream, limi
     assert call.state == "warn" and "silent" in call.cause
 
 
+def test_a_silent_scanner_is_a_fault_where_nothing_says_how_long_the_run_is():
+    volumes = volume_arrivals(made(), count=10, volumes=None)
+    arrivals, rest = list(watched(volumes, after_s=60)), Protocol().changed(task={"kind": "rest"})
+    shown = [
+        [fault.text for fault in scenes.play(part, rest, finish=False)[1].read().faults]
+        for part in (arrivals[:10], arrivals[:11], arrivals)
+    ]
+    assert [any("Volumes have stopped" in text for text in texts) for texts in shown] == [False, True, False]
+
+
+def test_a_simulated_run_is_marked_in_a_live_view_too():
+    for name, is_simulated in ((made().series.name, True), ("7_bold", False)):
+        runner = scenes.play(volume_arrivals(made(), count=2, name=name), finish=False)[1]
+        assert runner.read().is_simulated == is_simulated
+
+
 def test_a_stopped_run_ends_at_the_first_silence_and_keeps_its_notes():
     operator = [Arrival(NOON - 9, Note(text="anxious")), Arrival(NOON + 21, Stopped())]
     sources = physio_arrivals(made().physio, 5.0), volume_arrivals(made(), count=10), operator

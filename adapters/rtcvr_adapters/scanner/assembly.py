@@ -139,11 +139,17 @@ class Assembly:
                 raise InputError("no TR in its files, or two that differ; add ?tr=SECONDS to the folder")
             self.run = Run(first, second, zero=self._zero, tr_s=self._tr_s)
         except InputError as error:
-            yield passed_over(self.label, str(error).removeprefix(f"{self.label.name}: "))
+            reason = str(error).removeprefix(f"{self.label.name}: ").rstrip(".")
+            yield self._fault(f"it cannot be used: {reason}.")
             self._close()
             return
         self._model = first
         yield from (Note(text=f"Series {self.label.name}: {note}") for note in self.run.notes)
+        if self._plan.is_tr_doubtful:
+            yield self._fault(
+                "its headers give a TR of 1 s, which many programs write whatever the TR; "
+                "if that is wrong so are the maps, so add ?tr=SECONDS to the folder."
+            )
         if (found := len(self.run.echoes_s)) < self._plan.echoes:
             yield self._fault(
                 f"only {found} of {self._plan.echoes} echoes came and are used; check the export."

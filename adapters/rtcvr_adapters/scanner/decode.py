@@ -48,13 +48,21 @@ def _nifti_volume(path: Path, tr_s: float | None) -> Part | Skipped:
         (data,) = image.read()
     except InputError:  # its message has the file's name
         raise InputError(CUT_SHORT) from None
+    sidecar = {}
     try:
-        timing = Timing.of(image, merged(filter(Path.exists, [path.with_name(f"{stem}.json")])), tr_s)
+        sidecar = merged(filter(Path.exists, [path.with_name(f"{stem}.json")]))
+        timing = Timing.of(image, sidecar, tr_s)
     except InputError:
         timing = Timing(tr_s or 0.0)
     return Part(
         label=label,
-        plan=Plan(tr_s=timing.tr_s, slices=image.shape[2], slice_axis=timing.slice_axis, is_numbered=False),
+        plan=Plan(
+            tr_s=timing.tr_s,
+            slices=image.shape[2],
+            slice_axis=timing.slice_axis,
+            is_numbered=False,
+            is_tr_doubtful=image.time_step == 1 and not tr_s and "repetitiontime" not in sidecar,
+        ),
         index=int(number),
         stored=data.T,
         affine=image.affine,

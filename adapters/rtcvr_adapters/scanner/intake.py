@@ -1,9 +1,8 @@
 """Reads files in the order of their volumes, and hands each part to its series. It has no clock."""
 
 import math
-import threading
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -43,9 +42,18 @@ class _Doubt:
 
 
 class Intake:
-    def __init__(self, stop: threading.Event, *, tr_s: float | None = None, only: str | None = None) -> None:
-        """``tr_s`` overrules the headers. ``only`` is the key of the one series to read."""
-        self._stop, self._tr_s, self._only = stop, tr_s, only
+    def __init__(
+        self,
+        *,
+        tr_s: float | None = None,
+        only: str | None = None,
+        is_late: Callable[[], bool] = lambda: False,
+    ) -> None:
+        """``tr_s`` overrules the headers. ``only`` is the key of the one series to read.
+
+        Once it ``is_late``, the files in hand are left unread.
+        """
+        self._is_late, self._tr_s, self._only = is_late, tr_s, only
         self._series: dict[str, Assembly] = {}
         self._said: set[tuple[str, str]] = set()
         self._doubts: dict[Path, _Doubt] = {}
@@ -78,7 +86,7 @@ class Intake:
         opened.sort(key=lambda file: (file.label.order, file.label.key, file.index or 0), reverse=True)
         if not is_all:
             opened.sort(key=lambda file: self._written_s.get(file.label.key, (0, 0))[1], reverse=True)
-        while opened and not self._stop.is_set():
+        while opened and not self._is_late():
             file = opened.pop()
             yield from self._read(file, now_s)
             is_last = not opened or opened[-1].label.key != file.label.key
@@ -93,7 +101,7 @@ class Intake:
 
     def _open(self, paths: Iterable[Path], now_s: float) -> Iterator[_File]:
         for path in paths:
-            if self._stop.is_set():
+            if self._is_late():
                 return
             try:
                 first = next(parts := decode(path, self._tr_s), None)

@@ -49,6 +49,7 @@ class Plan:
     volumes: int | None = None
     slice_axis: int = 2
     is_numbered: bool = True
+    is_tr_doubtful: bool = False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

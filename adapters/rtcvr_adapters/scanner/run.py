@@ -3,11 +3,12 @@
 import hashlib
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from rtcvr.events import MAX_VOLUMES, SCANNER, Event, Fault, Note, Series, SeriesEnd, Volume
-from rtcvr_adapters.echoes import EchoCombiner
+from rtcvr_adapters.echoes import EchoCombiner, MultiEchoVolume
 from rtcvr_adapters.scanner.volumes import Pieces, Stack
 
 _DAY_S = 86_400
@@ -57,9 +58,11 @@ class Run:
         elif stack.moved_mm(self.series) > _STILL_MM and self._is_news("moved"):
             yield Note(text=f"Series {self.series.name}: its slices move; they are taken to follow the head.")
         self._last = stack
-        data = self._combiner.combine([stack.voxels() for stack in stacks])
+        echoes = {echo_s: echo.voxels() for echo_s, echo in zip(self.echoes_s, stacks, strict=True)}
+        data = self._combiner.combine(list(echoes.values()))
         yield from self._check_clock(stack)
-        yield Volume(series=self.series, index=index - self._zero, data=data, stamp_s=self._stamp_s(stack))
+        make = partial(MultiEchoVolume, echoes=echoes) if len(echoes) > 1 else Volume
+        yield make(series=self.series, index=index - self._zero, data=data, stamp_s=self._stamp_s(stack))
 
     def _start_again(self, stack: Stack, index: int) -> Iterator[Event]:
         old, done = self.series, index - self._zero

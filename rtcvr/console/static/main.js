@@ -16,6 +16,12 @@ import { showVoxel } from "./voxel.js";
 import { change } from "./wish.js";
 
 const STALE_S = 10;
+const STARTING = {
+  state: "waiting",
+  word: "Waiting",
+  meaning: "rtcvr is starting",
+  advice: "The first start on a computer can take a minute.",
+};
 const PANELS = { traces: showTraces, power: showPower, maps: showMaps, voxel: showVoxel };
 const shown = {};
 
@@ -23,7 +29,7 @@ function onFrame(frame) {
   const runBefore = shown.session?.run;
   Object.assign(shown, frame);
   const { session, verdict } = shown;
-  if (!session) return showDoubt({ word: "Waiting", meaning: "rtcvr is starting", state: "waiting" });
+  if (!session) return showDoubt(STARTING);
   const error = session.error ?? verdict.error;
   if (error) return showDoubt({ word: "No verdict", meaning: "Watch the terminal instead", advice: error });
 
