@@ -5,6 +5,9 @@ from scipy import ndimage
 
 _BIAS_SIGMA_MM = 14.0
 _NECK_MM = 5.0  # links to the scalp and eyes that are thinner than twice this are cut
+_CLEFT_MM = 9.0  # and clefts are closed likewise
+_IN_PLANE = np.pad(ndimage.generate_binary_structure(2, 1)[None], ((1, 1), (0, 0), (0, 0)))
+_PART_SHARE = 0.3  # of the largest part: a hemisphere that a slab shows apart is kept, and an eye is not
 
 
 def brain_mask(volume: np.ndarray, voxel_size_mm: np.ndarray) -> np.ndarray:
@@ -17,12 +20,14 @@ def brain_mask(volume: np.ndarray, voxel_size_mm: np.ndarray) -> np.ndarray:
     for share in (0.8, 0.6):  # dim scalp drags the first estimate of local brightness down
         tissue = head & (volume > share * _local_brightness(volume, tissue, voxel_size_mm))
     tissue = _filled(tissue)
-    steps = max(1, round(_NECK_MM / float(voxel_size_mm.mean())))
-    core = _largest_part(ndimage.binary_erosion(tissue, iterations=steps, border_value=1))
+    steps = _steps(_NECK_MM, voxel_size_mm)
+    core = _large_parts(ndimage.binary_erosion(tissue, iterations=steps, border_value=1))
     if core.sum() < 0.2 * tissue.sum():  # a thin slab or a small object
-        return _largest_part(tissue)
+        return _large_parts(tissue)
     grown = ndimage.binary_dilation(core, iterations=steps + 2, mask=tissue)
-    return _filled(grown) & (volume > 0)
+    # A dark middle is often open to the outside through a fissure, and is filled only once that is closed.
+    closed = ndimage.binary_closing(grown, _IN_PLANE, iterations=_steps(_CLEFT_MM, voxel_size_mm[1:]))
+    return _filled(grown | (_filled(grown | closed) & (volume > floor / 2))) & (volume > 0)
 
 
 def grey_matter_stand_in(volume: np.ndarray, brain: np.ndarray, voxel_size_mm: np.ndarray) -> np.ndarray:
@@ -30,6 +35,10 @@ def grey_matter_stand_in(volume: np.ndarray, brain: np.ndarray, voxel_size_mm: n
     contrast = volume / _local_brightness(volume, brain, voxel_size_mm)
     low, high = np.percentile(contrast[brain], [50, 95])
     return brain & (contrast >= low) & (contrast <= high)
+
+
+def _steps(length_mm: float, voxel_size_mm: np.ndarray) -> int:
+    return max(1, round(length_mm / float(voxel_size_mm.mean())))
 
 
 def _local_brightness(volume: np.ndarray, tissue: np.ndarray, voxel_size_mm: np.ndarray) -> np.ndarray:
@@ -53,16 +62,15 @@ def _otsu_threshold(volume: np.ndarray) -> float:
     return float(edges[1 + np.argmax(between[:-1])])
 
 
-def _largest_part(mask: np.ndarray) -> np.ndarray:
+def _large_parts(mask: np.ndarray) -> np.ndarray:
     labels, count = ndimage.label(mask)
-    return labels == 1 + np.argmax(np.bincount(labels.ravel())[1:]) if count else mask
+    sizes = np.bincount(labels[mask], minlength=count + 1)
+    return mask & (sizes >= _PART_SHARE * sizes.max())[labels]
 
 
 def _filled(mask: np.ndarray) -> np.ndarray:
     """Fill what is enclosed within a slice, as ventricles and deep nuclei are even in a thin slab."""
-    in_plane = np.zeros((3, 3, 3), bool)
-    in_plane[1] = ndimage.generate_binary_structure(2, 1)
-    labels, count = ndimage.label(~mask, in_plane)
+    labels, count = ndimage.label(~mask, _IN_PLANE)
     is_outside = np.zeros(count + 1, bool)
     for edge in (labels[:, 0], labels[:, -1], labels[:, :, 0], labels[:, :, -1]):
         is_outside[edge] = True

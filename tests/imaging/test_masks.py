@@ -25,6 +25,22 @@ def test_keeps_the_middle_of_a_real_brain_that_is_three_times_darker_than_its_ed
     assert dice(found, truth) > 0.93
 
 
+def test_keeps_a_dark_middle_that_a_fissure_opens_to_the_outside():
+    y, x = np.indices((48, 48)) - 23.5
+    radius = np.hypot(x, y)
+    disc = np.where(radius < 20, np.where(radius < 9, 300, 1000), 0)
+    disc[(abs(x) < 1) & (y > 0) & (radius < 20)] = 300
+    found = brain_mask(np.tile(disc, (8, 1, 1)).astype(np.float32), np.full(3, 3.0))
+    assert found[:, radius < 15].all() and not found[:, radius >= 20].any()
+
+
+def test_keeps_both_hemispheres_of_a_slab_but_not_an_eye():
+    volume = np.zeros((8, 40, 40), np.float32)
+    volume[:, 2:28, 2:17] = volume[:, 2:28, 25:38] = volume[:, 33:38, 5:10] = 1000
+    found = brain_mask(volume, np.full(3, 3.0))
+    assert found[:, :30].sum() == np.count_nonzero(volume[:, :30]) and not found[:, 30:].any()
+
+
 def test_finds_the_phantoms_brain_and_mostly_grey_matter():
     run = simulate(seed=2, volumes=1)
     grid = finished(run.protocol, run.series, run.volumes()).scan.grid
