@@ -68,7 +68,10 @@ def _futures(points: np.ndarray, times_s: np.ndarray, task: Task, went_well: np.
         size=size
     )
     baseline = levels[-1] + np.cumsum(steps, axis=1)[:, number] - steps[:, number] * (1 - phase_s / period_s)
-    drawn = shapes[_draw_cycles(went_well, size[1], rng)[:, number], np.arange(len(number))]
+    repeats = _draw_cycles(went_well, size[1], rng)
+    # A failed cycle may still hold breaths from before the fault, so its repeats may have less, or nothing.
+    gains *= np.where(went_well[repeats], 1, rng.uniform(-0.5, 1.5, (_FUTURES, 1)).clip(0, 1))
+    drawn = shapes[repeats[:, number], np.arange(len(number))]
     futures[:, -len(number) :] = baseline + gains[:, number] * drawn
     return futures
 
