@@ -13,6 +13,9 @@ from rtcvr.physio.waveform import RATE_HZ, Waveform
 
 PLAUSIBLE_MMHG = (15.0, 100.0)
 _SWING_MMHG = 2.5
+_FAINT_SWING_MMHG = 1.0
+_FAINT_AFTER_S = 12.0
+_NOISE_MEMORY_S = 4.0
 _PLATEAU_MMHG = 0.3
 _SMOOTHING = 5  # samples
 _STALL_S = 3.0  # a plateau that gains nothing for this long has become a pause
@@ -33,9 +36,14 @@ class Exhale:
 
 
 class EndTidalDetector:
-    def __init__(self, *, breathes_air: bool = False) -> None:
-        """``breathes_air``: no CO2 is inspired, so a swing much shallower than usual is no breath."""
+    def __init__(self, *, breathes_air: bool | None = None) -> None:
+        """``breathes_air`` is None where it is not known whether CO2 is inspired.
+
+        On air, a swing much shallower than usual is no breath. On gas, even a faint one may be.
+        """
         self._breathes_air = breathes_air
+        self._noise_mmhg = 0.0
+        self._since_deep = 0  # samples since a swing that was well clear of the usual threshold
         self._window: deque[float] = deque(maxlen=_SMOOTHING)
         self._recent: deque[Exhale] = deque(maxlen=5)
         self._lower: list[Exhale] = []  # well-shaped breaths in a row that were too low
@@ -51,7 +59,10 @@ class EndTidalDetector:
                 self._since_trough, self._rising = [], False
                 continue
             self._window.append(sample)
-            if self._step(sum(self._window) / len(self._window)):
+            self._since_deep += 1
+            value = sum(self._window) / len(self._window)
+            self._noise_mmhg += (abs(sample - value) - self._noise_mmhg) / (_NOISE_MEMORY_S * RATE_HZ)
+            if self._step(value):
                 found.append(self._close(waveform.start_s + (index + 1) / RATE_HZ))
         return found
 
@@ -62,9 +73,9 @@ class EndTidalDetector:
             self._since_trough = [value]
             return False
         cycle.append(value)
-        now = len(cycle) - 1
+        now, swing_mmhg = len(cycle) - 1, self._needed_swing_mmhg(cycle[0])
         if not self._rising:
-            if value > cycle[0] + _SWING_MMHG:
+            if value > cycle[0] + swing_mmhg:
                 self._rising, self._peak, self._gained = True, now, now
             return False
         if value >= cycle[self._peak]:
@@ -74,7 +85,14 @@ class EndTidalDetector:
         if now - self._gained > _STALL_S * RATE_HZ:
             self._peak = min(self._peak, self._gained + RATE_HZ)
             return True
-        return value < cycle[self._peak] - _SWING_MMHG
+        return value < cycle[self._peak] - swing_mmhg
+
+    def _needed_swing_mmhg(self, trough_mmhg: float) -> float:
+        """Less once inspired CO2 has come so close to expired that breaths would be lost."""
+        is_on_gas = self._breathes_air is False and trough_mmhg > PLAUSIBLE_MMHG[0]
+        if not is_on_gas or self._since_deep < _FAINT_AFTER_S * RATE_HZ:
+            return _SWING_MMHG
+        return min(max(_FAINT_SWING_MMHG, 8 * self._noise_mmhg), _SWING_MMHG)
 
     def _close(self, now_s: float) -> Exhale:
         cycle = self._since_trough
@@ -95,6 +113,8 @@ class EndTidalDetector:
             is_end_tidal=self._accepts(top, swing, width_s),
         )
         self._remember(exhale)
+        if swing > 1.5 * _SWING_MMHG:
+            self._since_deep = 0
         self._since_trough, self._rising = cycle[-1:], False
         return exhale
 

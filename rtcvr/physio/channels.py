@@ -23,7 +23,7 @@ _UNKNOWN_UNITS = ("", "*", "n/a")
 _VOLTS = {"v": 1.0, "volt": 1.0, "volts": 1.0, "mv": 1e-3}
 _WATER_VAPOUR_MMHG = 47.0  # analysers report a share of dry gas
 _PEAK_MMHG = (15.0, 150.0)  # no breath comes near this in %, kPa or volts
-_FLAT_VOLTS = 0.02
+FLAT_VOLTS = 0.02
 
 
 def find_roles(channels: Sequence[Channel], settings: Physio) -> dict[str, int]:
@@ -99,7 +99,7 @@ def _review_co2(channel: Channel, parts: list[np.ndarray], settings: Physio) -> 
     noise = np.median(np.abs(np.diff(values)))
     if unit in _UNKNOWN_UNITS and _PEAK_MMHG[0] <= high <= _PEAK_MMHG[1]:
         return Note(text=f"Channel {channel.name} states no unit; at {span} it is taken as mmHg.")
-    if high - low < max(_FLAT_VOLTS / _VOLTS.get(unit, 1.0), 8 * noise):
+    if high - low < max(FLAT_VOLTS / _VOLTS.get(unit, 1.0), 8 * noise):
         return Fault(
             origin=f"Channel {channel.name}",
             message=f"it is dead, with 99 % of its samples at {span}. Check the analyser's power and cable.",

@@ -9,7 +9,7 @@ from rtcvr.errors import InputError
 from rtcvr.events import Breaths, Channel, Samples
 from rtcvr.physio.belt import BeltDetector, Turn
 from rtcvr.physio.capnogram import PLAUSIBLE_MMHG, EndTidalDetector, Exhale
-from rtcvr.physio.channels import find_roles, mmhg_per_unit
+from rtcvr.physio.channels import FLAT_VOLTS, find_roles, mmhg_per_unit
 from rtcvr.physio.reference import Reference
 from rtcvr.physio.responses import canonical_hrf, respiration_response
 from rtcvr.physio.waveform import RATE_HZ, Resampler, Waveform
@@ -46,8 +46,9 @@ class Physiology:
         self._routes: dict[tuple[str, tuple[Channel, ...]], dict[str, _Route]] = {}
         self._resamplers: dict[str, Resampler] = {}
         self._lost_since_s: dict[str, float] = {}
-        self._end_tidal = EndTidalDetector(breathes_air=protocol.task.kind in ("breath-hold", "rest"))
+        self._end_tidal = EndTidalDetector(breathes_air=protocol.task.kind and protocol.task.kind != "gas")
         self._belt = BeltDetector()
+        self._unit_problem: tuple[float, str] | None = None
         self.is_per_breath = False
 
     def update(self, event: Samples | Breaths) -> None:
@@ -83,7 +84,7 @@ class Physiology:
             try:
                 gain = mmhg_per_unit(event.channels[column], self._settings) if role == "co2" else 1.0
             except InputError as error:
-                self.problems.append((event.start_s, str(error)))
+                self._unit_problem = (event.start_s, str(error))
                 self.refused.add(role)
                 gain = 1.0  # its shape still tells a dead channel from a wrong unit
             routes[role] = _Route(column, gain)
@@ -99,12 +100,22 @@ class Physiology:
             for exhale in self._end_tidal.update(fresh):
                 self._take_exhale(exhale)
             self._track_losses(role, fresh, self.petco2)
+        elif role == "co2":
+            self._object_to_unit()
         elif role == "belt":
             for turn in self._belt.update(fresh):
                 self.turns.append(turn)
                 if turn.rvt is not None:
                     self.rvt.add(turn.rvt_time_s, turn.rvt, known_s=turn.known_s)
             self._track_losses(role, fresh, self.rvt)
+
+    def _object_to_unit(self) -> None:
+        """Only once the channel moves: the unit of a dead one is beside the point."""
+        if self._unit_problem:
+            values = self._resamplers["co2"].read().values
+            if np.fmax.reduce(values) - np.fmin.reduce(values) > FLAT_VOLTS:
+                self.problems.append(self._unit_problem)
+                self._unit_problem = None
 
     def _take_breaths(self, event: Breaths) -> None:
         if not self.is_per_breath:

@@ -28,6 +28,7 @@ _SAY = {
         "say: “Keep your head still, and breathe gently after each hold.”",
     ),
     "silent-source": ("No data are coming from {source}", "check that it is running and connected."),
+    "no-brain": ("No volume showed a brain", "check that they are magnitude images, and any --mask."),
     "no-step": (
         "End-tidal CO2 is not following the planned steps",
         "check the mask's seal, the gas supply and that the sequence was started.",

@@ -14,7 +14,7 @@ from rtcvr.physio.physiology import Physiology
 from rtcvr.physio.waveform import Waveform
 from rtcvr.protocol import Protocol
 
-_WEAK_SHARE = 0.62  # of the usual end-tidal value; the fall after a gas block stays above it
+_WEAK_SHARE = 0.62  # of the usual end-tidal value
 
 
 class Evidence:
@@ -31,6 +31,7 @@ class Evidence:
         self._tr_s = series.tr_s if series else None
         self.planned_s = (series.volumes - 1) * series.tr_s if series and series.volumes else None
         """The start of the last volume, where the scanner says how many there will be."""
+        self._task = protocol.task
         self._floor_mmhg = (
             PLAUSIBLE_MMHG[0] if protocol.task.kind == "gas" else protocol.quality.min_petco2_mmhg
         )
@@ -59,8 +60,7 @@ class Evidence:
         exhales = self.physiology.exhales
         while len(self.peaks) < len(exhales) and exhales[len(self.peaks)].known_s <= now_s + 1e-6:
             self.peaks.append(peak := exhales[len(self.peaks)])
-            usual = median(breath.mmhg for breath in self.breaths[-15:]) if self.breaths else 0.0
-            if max(self._floor_mmhg, _WEAK_SHARE * usual) <= peak.mmhg <= PLAUSIBLE_MMHG[1]:
+            if max(self._floor_mmhg, _WEAK_SHARE * self._usual_mmhg()) <= peak.mmhg <= PLAUSIBLE_MMHG[1]:
                 self.full_peaks_s.append(peak.time_s)
                 if peak.is_end_tidal:
                     self.breaths.append(peak)
@@ -84,6 +84,16 @@ class Evidence:
         if self.scan is None or self.scan.fd_mm is None:
             return np.empty(0)
         return self.scan.fd_mm[self._volumes(start_s, end_s)]
+
+    def _usual_mmhg(self) -> float:
+        """The level of recent breaths; with gas, the lowest level that the run may come back to."""
+        if not self.breaths:
+            return 0.0
+        recent_mmhg = median(breath.mmhg for breath in self.breaths[-15:])
+        if self._task.kind in ("breath-hold", "rest"):
+            return recent_mmhg
+        baseline_mmhg = median(breath.mmhg for breath in self.breaths[:15])
+        return min(recent_mmhg, baseline_mmhg + min(self._task.step_mmhg or 0.0, 0.0))
 
     def _volumes(self, start_s: float, end_s: float) -> slice:
         assert self.scan is not None and self._tr_s is not None

@@ -13,7 +13,9 @@ from rtcvr.quality.holds import belt_pause, co2_pause
 from rtcvr.quality.power import band_power_pct, periodogram, task_band_hz
 
 _MIN_HOLD_S, _MAX_HOLD_S = 9.0, 45.0
+_FIRST_HOLD_BY_S = 150.0
 _MIN_BLOCK_S, _BLOCK_RISE_MMHG = 25.0, 3.5
+_MIN_BASELINE_S = 10.0  # before a block, to measure its step from
 _LONGEST_PERIOD_S = 450.0
 _BOLD_PERIODS_S = (25.0, 300.0)
 
@@ -40,6 +42,13 @@ class Inference:
             elif not evidence.breaths and not stated.period_s and (period_s := self._bold_period_s()):
                 self.task = replace(stated, period_s=period_s, hold_s=None)
 
+    @property
+    def lacks_holds(self) -> bool:
+        """Holds were promised, and breathing has gone on without one for longer than any protocol waits."""
+        evidence = self._evidence
+        is_due = self._stated.kind == "breath-hold" and evidence.now_s >= _FIRST_HOLD_BY_S
+        return is_due and not self._holds and bool(evidence.breaths or evidence.has_belt)
+
     def _new_hold(self) -> tuple[float, float] | None:
         evidence = self._evidence
         from_s = max(evidence.now_s - _MAX_HOLD_S - 10, sum(self._holds[-1]) + 3 if self._holds else 0.0)
@@ -61,8 +70,11 @@ class Inference:
         if high - low < _BLOCK_RISE_MMHG:
             return []
         edges = np.flatnonzero(np.diff(mmhg > (low + high) / 2, prepend=False, append=False)).reshape(-1, 2)
+        earliest_s = max(times_s[0] + _MIN_BASELINE_S, 0.0)
         return [
-            (float(times_s[a]), float(b - a)) for a, b in edges if b - a >= _MIN_BLOCK_S and times_s[a] >= 0
+            (float(times_s[a]), float(b - a))
+            for a, b in edges
+            if b - a >= _MIN_BLOCK_S and times_s[a] >= earliest_s
         ]
 
     def _schedule(self, kind: Literal["breath-hold", "gas"], events: list[tuple[float, float]]) -> None:

@@ -54,6 +54,7 @@ class Judge:
         self._calls: list[Call] = []
         self._forecast: Forecast | None = None
         self._end_s = math.inf  # the start of the last volume, once the scan is over
+        self._volumes = 0  # that should have been of use
         self._is_final = False
 
     @property
@@ -63,6 +64,7 @@ class Judge:
 
     def update(self, scan: Scan | None, volumes: int, silent: Collection[str]) -> None:
         """``volumes`` counts those that have come or are known to be lost."""
+        self._volumes = max(volumes - self._protocol.imaging.dummy_volumes, 0)
         has_changed, self._silent = self._silent != frozenset(silent), frozenset(silent)
         heard_s = self._physiology.heard_s
         reach_s = [
@@ -97,7 +99,10 @@ class Judge:
         self.salvage.settled_s = math.inf
         references = (self._physiology.petco2, self._physiology.rvt)
         traces = {reference.name: trace for reference in references if (trace := reference.read())}
-        self._call(final_finding(self._finding(), self.read(traces)))
+        has_no_brain = self._volumes > 0 and scan is None
+        self._call(
+            ("stop", "no-brain") if has_no_brain else final_finding(self._finding(), self.read(traces))
+        )
 
     def read(self, traces: Mapping[str, Trace]) -> Report:
         evidence, settings, task = self._evidence, self._protocol.quality, self.task
@@ -147,6 +152,8 @@ class Judge:
         if not self.task.is_scheduled:
             if now_s % 10 == 0 and now_s <= self._end_s:
                 self._variation = by_variation(self._evidence, self.task.kind, self._variation)
+                if self._inference and self._inference.lacks_holds:
+                    self._variation = ("warn", "no-hold")
             return
         if self._trials is None or not self._trials.fits(self.task):
             parts = (self.task, self._evidence, self._sensors)

@@ -97,7 +97,11 @@ class Sensors:
         if not looks_like_breathing(recent):
             self.belt_fault = "flat-belt"
             return
-        # A rail is one exact value; a belt at rest still has noise and the heartbeat on it.
-        at_rail = max(np.mean(recent == recent.max()), np.mean(recent == recent.min()))
-        self.belt_has_clipped |= bool(at_rail > _CLIPPED_SHARE)
+        self.belt_has_clipped |= _clips(recent == recent.max()) or _clips(recent == recent.min())
         self.belt_fault = None
+
+
+def _clips(at_rail: np.ndarray) -> bool:
+    """A rail is one exact value, met breath after breath. One long stay there is a hold on a quiet belt."""
+    stays = np.diff(np.flatnonzero(np.diff(at_rail, prepend=False, append=False)))[::2]
+    return bool(stays.sum() - stays.max() > _CLIPPED_SHARE * (len(at_rail) - stays.max()) and len(stays) > 2)

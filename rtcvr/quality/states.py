@@ -48,8 +48,18 @@ def by_variation(evidence: Evidence, kind: str | None, previous: Finding) -> Fin
         if np.ptp(np.percentile(mmhg, [10, 90])) >= 1.5 * evidence.settings.min_rise_mmhg:
             return "good", "ok"
         return ("warn", "no-step") if evidence.now_s > _GAS_MIN_S else previous
-    # Noise from one breath to the next drives no response, so only what neighbours share counts.
-    change = mmhg - np.polyval(np.polyfit(times_s, mmhg, 1), times_s)
-    slow_mmhg = math.sqrt(max(float(np.mean(change[1:] * change[:-1])), 0.0))
     needed_mmhg = evidence.settings.min_rest_sd_mmhg * (0.8 if previous[0] == "good" else 1.0)
-    return ("good", "ok") if slow_mmhg >= needed_mmhg else ("warn", "flat-co2")
+    return ("good", "ok") if _slow_sd_mmhg(times_s, mmhg) >= needed_mmhg else ("warn", "flat-co2")
+
+
+def _slow_sd_mmhg(times_s: np.ndarray, mmhg: np.ndarray) -> float:
+    """Noise from one breath to the next drives no response, so only what neighbours share counts.
+
+    The trace is taken at the usual breath's spacing, so that a rise over a long pause has its full weight.
+    """
+    usual_s = float(np.median(np.diff(times_s)))
+    steps = np.concatenate(([0], np.cumsum(np.maximum(np.rint(np.diff(times_s) / usual_s), 1))))
+    even = np.arange(steps[-1] + 1)
+    change = np.interp(even, steps, mmhg)
+    change -= np.polyval(np.polyfit(even, change, 1), even)
+    return math.sqrt(max(float(np.mean(change[1:] * change[:-1])), 0.0))

@@ -18,6 +18,8 @@ def final_finding(live: Finding, report: Report) -> Finding:
         return "fallback", cause
     if cause == "no-step" and not any(trial.status == "ok" for trial in report.trials):
         return "stop", cause
+    if cause == "no-hold" and not report.trials:
+        return "stop", cause
     if cause == "recovering":
         return state, "recovered"
     if state != "good":
