@@ -5,6 +5,7 @@ import os
 import random
 import signal
 import sqlite3
+import subprocess
 import sys
 import time
 from contextlib import closing
@@ -38,7 +39,9 @@ def site(tmp_path):
 
 
 def require_replay_to_equal(live, again):
-    assert main(["replay", str(live / "session.sqlite"), "--out", str(again)]) == 0
+    # In its own process, as the last bits of the standard errors depend on the number of BLAS threads.
+    replay = [sys.executable, "-m", "rtcvr", "replay", live / "session.sqlite", "--out", again]
+    subprocess.run(replay, check=True, timeout=PATIENCE_S)
     maps = list(live.glob("*.nii.gz"))
     assert len(maps) > 10
     for path in maps:
