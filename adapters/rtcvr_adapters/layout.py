@@ -110,8 +110,10 @@ def find_dialect(lines: list[str]) -> Dialect:
     marks = Counter(
         found[1] for cell in cells if (found := re.fullmatch(r"\W?[\d., ]*([.,])\d+(.[-+]?\d+)?", cell[:40]))
     )
+    if separator == ",":  # a comma inside a cell was quoted
+        return Dialect(separator, "," if marks[","] > marks["."] else ".")
     # Where no mark has been seen yet, "," is the safe choice, as it reads decimal points too.
-    return Dialect(separator, "." if separator == "," or marks["."] > marks[","] else ",")
+    return Dialect(separator, "." if marks["."] > marks[","] else ",")
 
 
 def parse_name(cell: str) -> Channel:

@@ -36,8 +36,9 @@ def read(tmp_path):
         ("# time (s)  co2 (mmHg)\n" + lines(TIMES_S, CO2, separator="   "), ""),
         ("time co2\n" + lines(TIMES_S, CO2, separator=" ").replace(".", ","), ""),
         ("time\tphase\tco2\n" + lines(TIMES_S, ["in"] * 1500, CO2) + "End of export\n", ""),
+        ("time,co2\n" + re.sub(r"(\d+)\.(\d+)", r'"\1,\2"', lines(TIMES_S, CO2, separator=",")), ""),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_ways_to_state_time_and_names(read, content, options):
     events = read(content, options)
