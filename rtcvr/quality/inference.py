@@ -58,9 +58,7 @@ class Inference:
         return None
 
     def _blocks(self) -> list[tuple[float, float]]:
-        breaths = self._evidence.breaths_between(
-            max(-30, self._evidence.now_s - 2 * _LONGEST_PERIOD_S), math.inf
-        )
+        breaths = self._evidence.breaths_between(-30, math.inf)
         if len(breaths) < 20:
             return []
         times_s = np.arange(breaths[0].time_s, breaths[-1].time_s)

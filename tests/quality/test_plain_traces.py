@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rtcvr.events import Channel, Samples, Series, Volume
+from rtcvr.events import Breaths, Channel, Samples, Series, Volume
 from rtcvr.protocol import Protocol, Task
 from tests.driving import finished
 
@@ -62,6 +62,13 @@ def test_noise_on_a_stuck_analyser_is_not_taken_for_faint_breaths():
 
 def test_a_gas_run_that_starts_high_has_no_trial_without_a_baseline():
     assert states(judged(Task(kind="gas"), capnogram(48 - 10 * IN_BLOCK))) == {"good"}
+
+
+def test_a_long_gas_run_keeps_its_first_blocks():
+    times_s = np.arange(0, 1500, BREATH_S)
+    breaths = Breaths(stream="gas", times_s=times_s, petco2_mmhg=38.0 + 8 * (times_s % 120 >= 60))
+    trials = finished(Protocol(task=Task(kind="gas")), None, [breaths]).quality.trials
+    assert [trial.onset_s for trial in trials] == pytest.approx(60 + 120 * np.arange(12), abs=BREATH_S)
 
 
 def test_pauses_in_breathing_count_as_variation_at_rest():
