@@ -190,7 +190,7 @@ class Engine:
         time_s = volume.index * series.tr_s
         if volume.index > self._next_index:
             text = f"Volumes {self._next_index} to {volume.index - 1} never came; the fits do without them."
-            self._notices.append(Notice(time_s, "fault", text))
+            self._notice("fault", text, time_s)
         self._next_index = volume.index + 1
         if volume.index < self._protocol.imaging.dummy_volumes:
             return
@@ -200,7 +200,7 @@ class Engine:
             )
             self._pipeline.update(volume)
         except InputError as error:
-            self._notices.append(Notice(time_s, "fault", str(error)))
+            self._notice("fault", str(error), time_s)
             return
         self._scan = scan = self._pipeline.read()
         change_pct = 100 * (scan.grey_mean[-1] / scan.grey_mean[0] - 1)
@@ -234,6 +234,6 @@ class Engine:
 
         return Timing(self._judge.task.period_s, self._judge.line_delay_s, self._is_finished)
 
-    def _notice(self, kind: str, text: str) -> None:
+    def _notice(self, kind: str, text: str, time_s: float | None = None) -> None:
         if not (kind == "fault" and self._notices and self._notices[-1].text == text):
-            self._notices.append(Notice(self.time_s, kind, text))
+            self._notices.append(Notice(self.time_s if time_s is None else time_s, kind, text))

@@ -158,3 +158,20 @@ def test_a_mask_on_another_grid_is_refused():
     ):
         with pytest.raises(InputError, match=r"m\.nii .* another grid .* resample"):
             Engine(RUN.protocol, RUN.series, masks=Masks(brain=image))
+
+
+def test_a_featureless_phantom_is_not_realigned_out_of_its_slab():
+    noise = np.random.default_rng(0).normal(0, 3, (len(VOLUMES), *SMALL))
+    flat = zip(VOLUMES, RUN.truth.grey_pct, noise, strict=True)
+    snapshot = finished(
+        RUN.protocol, RUN.series, [CO2], [replace(v, data=1000 + 10 * pct + n) for v, pct, n in flat]
+    )
+    assert np.abs(snapshot.scan.motion).max() < 0.01
+    assert np.isfinite(snapshot.image("cvr")).mean() > 0.95
+
+
+def test_volumes_with_nothing_in_them_give_a_reason_once_and_no_empty_map():
+    frozen = finished(RUN.protocol, RUN.series, [CO2], [replace(v, data=VOLUMES[0].data) for v in VOLUMES])
+    assert not frozen.maps and "never changes" in frozen.withheld["petco2", "lagged", "whole"]
+    blank = finished(RUN.protocol, RUN.series, [CO2], [replace(v, data=0 * v.data) for v in VOLUMES])
+    assert ["No brain" in notice.text for notice in blank.notices] == [True]

@@ -12,7 +12,7 @@ from rtcvr.estimators.maps import MapKey, MapSet
 from rtcvr.estimators.method import Reader
 from rtcvr.estimators.methods import METHODS, load_methods
 from rtcvr.estimators.plan import Plan
-from rtcvr.imaging.scan import Scan
+from rtcvr.imaging.scan import FLAG_MEANINGS, Flag, Scan
 from rtcvr.physio.reference import Trace
 from rtcvr.physio.waveform import Waveform
 
@@ -82,6 +82,9 @@ class Mapper:
 def _read(reader: Reader, fit: Fit) -> MapSet | str:
     with np.errstate(divide="ignore", invalid="ignore"):  # flagged voxels turn NaN on purpose
         try:
-            return reader(fit)
+            found = reader(fit)
         except Unsupported as reason:
             return str(reason)
+    if found.is_supplement or any(np.isfinite(voxels.values).any() for voxels in found.maps.values()):
+        return found
+    return f"no voxel has a value; most are flagged: {FLAG_MEANINGS[Flag(np.bincount(found.flags).argmax())]}"

@@ -14,6 +14,7 @@ _POINTS = 16_000
 _GAIN_WAVES = 8  # cosines along each axis of the smooth gain field
 _MAX_STEPS = 40
 _TOLERANCE_MM = 0.005
+_MIN_SLOPE_PER_MM = 0.002  # of the brightness; real heads have five times this in every direction
 
 
 def rigid_matrix(motion: np.ndarray) -> np.ndarray:
@@ -55,7 +56,7 @@ class Realigner:
         self._template = self._sample(self._blurred, np.eye(4), self._points)[0]
         self._design = self._make_design()
         self._normal = self._design.astype(np.float64) @ self._design.T.astype(np.float64)
-        self._inverse = np.linalg.pinv(self._normal, rcond=1e-9, hermitian=True)
+        self._inverse = self._inverted(self._normal)
 
     def update(self, volume: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The six parameters, the brain's resliced voxels, and which of them lay outside the slab."""
@@ -88,11 +89,17 @@ class Realigner:
             template = template.copy()
             values[lost] = template[lost] = 0
             gone = self._design[:, lost].astype(np.float64)
-            inverse = np.linalg.pinv(self._normal - gone @ gone.T, rcond=1e-9, hermitian=True)
+            inverse = self._inverted(self._normal - gone @ gone.T)
         gain = max(float(values @ template) / max(float(template @ template), 1e-30), 0.2)
         step = inverse @ (self._design @ (values / gain - template))
         step[3:] /= HEAD_RADIUS_MM
         return step
+
+    def _inverted(self, normal: np.ndarray) -> np.ndarray:
+        """Without the directions in which the image has no structure: along those, noise would steer."""
+        strengths, directions = np.linalg.eigh(normal)
+        is_seen = strengths > len(self._template) * (_MIN_SLOPE_PER_MM * np.abs(self._template).mean()) ** 2
+        return directions[:, is_seen] / strengths[is_seen] @ directions[:, is_seen].T
 
     def _choose_points(self, brain: np.ndarray) -> np.ndarray:
         """An even sample of the brain and its rim, clear of the slab's faces, where tissue comes and goes."""

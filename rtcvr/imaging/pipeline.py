@@ -120,7 +120,7 @@ class Pipeline:
         has_signal = brain & (self._template > 0)
         if has_signal.sum() < _MIN_VOXELS:
             raise InputError(
-                f"No brain was found in volume {first.index} of {series.name}; "
+                f"No brain was found in {series.name}; "
                 "check that it is a magnitude image, and that any --mask covers the brain."
             )
         if given_grey is None:
