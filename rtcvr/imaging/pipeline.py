@@ -16,9 +16,9 @@ from rtcvr.imaging.store import VoxelStore
 from rtcvr.protocol.settings import Imaging
 
 _MIN_VOXELS = 27
-# In voxels. Smaller changes in estimated motion are largely the response itself, leaking into the
-# estimate; as regressors they would take it out of the maps again.
-_MOTION_SLACK = 0.02
+# In voxels. Smaller motion leaves next to no artefact once resliced, and its estimate is partly the response
+# itself, leaking in; as a regressor it would take that out of the maps.
+_MOTION_SLACK = 0.05
 
 
 @dataclass(frozen=True)
