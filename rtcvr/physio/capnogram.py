@@ -35,6 +35,12 @@ class Exhale:
     is_end_tidal: bool
 
 
+def _trimmed_mean(window: deque[float]) -> float:
+    """Without the highest and the lowest sample, so that an electrical spike adds nothing to a breath."""
+    kept = sorted(window)[1:-1] or window
+    return sum(kept) / len(kept)
+
+
 class EndTidalDetector:
     def __init__(self, *, breathes_air: bool | None = None) -> None:
         """``breathes_air`` is None where it is not known whether CO2 is inspired.
@@ -60,7 +66,7 @@ class EndTidalDetector:
                 continue
             self._window.append(sample)
             self._since_deep += 1
-            value = sum(self._window) / len(self._window)
+            value = _trimmed_mean(self._window)
             self._noise_mmhg += (abs(sample - value) - self._noise_mmhg) / (_NOISE_MEMORY_S * RATE_HZ)
             if self._step(value):
                 found.append(self._close(waveform.start_s + (index + 1) / RATE_HZ))

@@ -7,11 +7,13 @@ import numpy as np
 
 from rtcvr.physio.belt import looks_like_breathing
 from rtcvr.physio.capnogram import PLAUSIBLE_MMHG
+from rtcvr.physio.waveform import RATE_HZ
 from rtcvr.quality.evidence import Evidence
 
 _FIRST_BREATH_S = 15.0
 _NO_BREATH_S = 22.0
 _SILENT_S = 5.0
+_NOISE_TIMES = 6.0  # by which a breath, however weak, stands above the jitter
 _BELT_WINDOW_S = 20.0
 _CLIPPED_SHARE = 0.12
 
@@ -69,7 +71,9 @@ class Sensors:
         since_s = max(
             evidence.now_s - 30, evidence.full_peaks_s[-1] + 1 if evidence.full_peaks_s else -math.inf
         )
-        return "weak-co2" if len(evidence.peaks_between(since_s, evidence.now_s)) >= 2 else "dead-co2"
+        least_mmhg = _NOISE_TIMES * _jitter(evidence.waveform("co2", since_s).values)
+        weak = sum(peak.swing_mmhg > least_mmhg for peak in evidence.peaks_between(since_s, evidence.now_s))
+        return "weak-co2" if weak >= 2 else "dead-co2"
 
     def _weak_breaths(self, hold_until_s: float) -> int:
         evidence = self._evidence
@@ -99,6 +103,12 @@ class Sensors:
             return
         self.belt_has_clipped |= _clips(recent == recent.max()) or _clips(recent == recent.min())
         self.belt_fault = None
+
+
+def _jitter(values: np.ndarray) -> float:
+    """The usual change in a tenth of a second."""
+    changes = np.abs(np.diff(values[np.isfinite(values)][:: RATE_HZ // 10]))
+    return float(np.median(changes)) if len(changes) else 0.0
 
 
 def _clips(at_rail: np.ndarray) -> bool:

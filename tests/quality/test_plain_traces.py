@@ -1,5 +1,7 @@
 """The verdict on textbook traces, which owe nothing to the simulator."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -58,6 +60,20 @@ def test_noise_on_a_stuck_analyser_is_not_taken_for_faint_breaths():
     stuck = 44 + np.random.default_rng(0).normal(0, 0.4, len(TIMES_S))
     snapshot = judged(BLOCKS, np.where(TIMES_S < 60, capnogram(38), stuck))
     assert snapshot.quality.current.state == "fallback"
+
+
+def test_electrical_spikes_leave_end_tidal_values_alone():
+    co2 = np.repeat(capnogram(40), 2)
+    co2[::337], co2[100::411] = 150, -80
+    spiked = replace(samples(co2), rate_hz=2 * RATE_HZ)
+    values = finished(Protocol(), None, [spiked]).traces["petco2"].values
+    assert len(values) >= 103 and values == pytest.approx(40)
+
+
+def test_noise_on_a_dead_channel_is_not_weak_breathing():
+    noise = np.random.default_rng(0).normal(0, 0.8, len(TIMES_S))
+    calls = judged(HOLDS, np.where(TIMES_S < 120, held_capnogram(), noise)).quality.events
+    assert calls[-1].cause == "dead-co2" and all(call.cause != "weak-co2" for call in calls)
 
 
 def test_a_gas_run_that_starts_high_has_no_trial_without_a_baseline():
