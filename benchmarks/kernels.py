@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.measure import RTCVR, machine, median_s, run_process
 from rtcvr.engine import Engine
 from rtcvr.estimators.lagged import best_lags
-from rtcvr.estimators.memory import Recursive, Row
+from rtcvr.estimators.memory import GROUP, Recursive, Row
 from rtcvr.events import Channel
 from rtcvr.session.session import Arrival, Session
 from rtcvr.simulation import simulate
@@ -17,26 +17,25 @@ from rtcvr.simulation import simulate
 VOXELS, NUISANCE, READ_LAGS = 130_000, 17, 61
 
 
-def estimator(lags):
+def estimator(lags, group):
     rng, memory, clock = np.random.default_rng(0), Recursive(drift_order=4), iter(range(10**6))
     voxels = rng.normal(1000, 10, (8, VOXELS)).astype(np.float32)
     found, scale = np.empty((4, VOXELS), np.float32), np.ones(READ_LAGS, np.float32)
 
+    def row(index):
+        return Row(1.5 * index, np.sin(index + np.arange(lags) / 30), rng.normal(size=12), voxels[index % 8])
+
     def update_and_read():
-        index = next(clock)
-        memory.update(
-            [Row(1.5 * index, np.sin(index + np.arange(lags) / 30), rng.normal(size=12), voxels[index % 8])]
-        )
+        memory.update([row(next(clock)) for _ in range(group)])
         best_lags(memory.read(slice(0, READ_LAGS)).cross, scale, found)
 
     median_s(update_and_read, 30)
     state = np.ones((NUISANCE + lags + 3, VOXELS), np.float32)
-    ours_s, pass_s = np.median(
-        [(median_s(update_and_read), median_s(lambda: np.add(state, 1, out=state))) for _ in range(7)], axis=0
-    )
+    pairs_s = [(median_s(update_and_read), median_s(lambda: np.add(state, 1, out=state))) for _ in range(7)]
+    ours_s, pass_s = np.median(pairs_s, axis=0) / [group, 1]
     print(
-        f"update and lag read-out, {lags} lags, {state.nbytes / 1e6:.0f} MB: {1e3 * ours_s:.2f} ms, "
-        f"{ours_s / pass_s:.2f} times one in-place pass"
+        f"update and lag read-out, {lags} lags ({state.nbytes / 1e6:.0f} MB), {group} at a time: "
+        f"{1e3 * ours_s:.2f} ms a volume, {ours_s / pass_s:.2f} times one in-place pass"
     )
 
 
@@ -74,7 +73,8 @@ def main():
     print(machine())
     threadpool_limits(1)
     for lags in (READ_LAGS, 235):
-        estimator(lags)
+        for group in (GROUP, 1):
+            estimator(lags, group)
     physio()
     for arguments in (["--help"], ["monitor", "--help"]):
         help_s = np.median([run_process([*RTCVR, *arguments])[0] for _ in range(5)])

@@ -1,7 +1,6 @@
 """Time and memory for a volume, from decoded to snapshot: 88x88x52, three references, default methods."""
 
 import argparse
-import gc
 import time
 from dataclasses import replace
 
@@ -14,6 +13,7 @@ from rtcvr.session.stopwatch import Stopwatch
 from rtcvr.session.store import DiskStore
 
 SHAPE, TR_S = (88, 88, 52), 1.5
+SETTLED = 120  # volumes after which every map is shown
 
 
 def play(run, volumes):
@@ -42,6 +42,13 @@ def describe(times_ms):
     return f"{usual}, 99th percentile {p99:.0f} ms, worst {times_ms.max():.0f} ms"
 
 
+def prepared(count):
+    """A run, its volumes, and the megabytes that simulating them took, which are not the engine's."""
+    before_mb = resident_mb()
+    run, volumes = breath_hold_run(SHAPE, TR_S, count)
+    return run, volumes, resident_mb() - before_mb
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--short", action="store_true", help="only one run of 340 volumes")
@@ -49,27 +56,26 @@ def main():
     print(machine())
     threadpool_limits(1)
     warm_up()
-    run, volumes = breath_hold_run(SHAPE, TR_S, 340)
-    inputs_mb = sum({id(volume.data): volume.data.nbytes for volume in volumes}.values()) / 1e6
+    run, volumes, inputs_mb = prepared(340)
     times_ms, peak_mb, stages, voxels = play(run, volumes)
     print(f"340 volumes, {voxels:,} brain voxels: {describe(times_ms)}; peak {peak_mb - inputs_mb:.0f} MB")
-    print(f"  once all maps are shown (from volume 120): {describe(times_ms[120:])}")
     print("  ms a volume:", ", ".join(f"{name} {1e3 * s['total_s'] / 340:.1f}" for name, s in stages.items()))
     if is_short:
         return
     peaks_mb, steady_ms = [], []
     for _ in range(9):
-        gc.collect()
         times_ms, peak_mb, *_ = play(run, volumes)
         peaks_mb.append(peak_mb - inputs_mb)
-        steady_ms.append(times_ms[120:].mean())
+        steady_ms.append(times_ms[SETTLED:].mean())
     print(f"peak MB in runs 2 to 10: {', '.join(f'{mb:.0f}' for mb in peaks_mb)}")
-    del run, volumes
-    times_ms, peak_mb, *_ = play(*breath_hold_run(SHAPE, TR_S, 3400))
-    print(f"3,400 volumes: {describe(times_ms[120:])}; peak {peak_mb - inputs_mb:.0f} MB")
-    print(f"  mean against 340 volumes: {times_ms[120:].mean() / np.median(steady_ms):.2f}")
+    run, volumes, more_mb = prepared(3400)
+    times_ms, peak_mb, *_ = play(run, volumes)
+    print(f"3,400 volumes: {describe(times_ms)}; peak {peak_mb - inputs_mb - more_mb:.0f} MB")
     print(
-        f"  its last 340 against its volumes 120-460: {times_ms[-340:].mean() / times_ms[120:460].mean():.2f}"
+        f"  mean from volume {SETTLED}, against 340 volumes: {times_ms[SETTLED:].mean() / np.median(steady_ms):.2f}"
+    )
+    print(
+        f"  its last 340 against its first: {times_ms[-340:].mean() / times_ms[SETTLED : SETTLED + 340].mean():.2f}"
     )
 
 

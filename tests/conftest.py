@@ -3,9 +3,13 @@ import shutil
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from benchmarks.recordings import DATA
 
+# As the commands do: BLAS threads only fight the other workers.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+threadpool_limits(1)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

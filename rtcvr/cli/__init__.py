@@ -4,6 +4,8 @@ Only the chosen command is imported, and it imports what is heavy inside ``run``
 """
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -30,6 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # rtcvr's matrices are small: BLAS threads would only fight its own.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(name, "1")
+    atexit.register(gc.freeze)  # spares the exit a sweep of numba's many objects
     parser = argparse.ArgumentParser(
         prog="rtcvr",
         description="Real-time cerebrovascular reactivity (CVR) fMRI. For research; not a medical device.",

@@ -8,13 +8,14 @@ import numpy as np
 from rtcvr.buffer import Buffer
 from rtcvr.estimators.fit import Fit
 from rtcvr.estimators.maps import MapKey
-from rtcvr.estimators.memory import BURST, Memory, Recursive, Row, Window
+from rtcvr.estimators.memory import BURST, GROUP, Memory, Recursive, Row, Window
 from rtcvr.estimators.method import Bank
 from rtcvr.estimators.methods import METHODS
 from rtcvr.estimators.plan import RECENT_DRIFT_ORDER, Plan
 from rtcvr.imaging.scan import Scan
 from rtcvr.physio.reference import Trace
 
+_GROUP_S = 6.0  # the most that maps wait for a full group
 _MIN_DOF = 10
 _MIN_RETAINED = 0.1  # of the reference's variance, after drift
 _CURVE_LEAD_S = 3.0  # with no known line delay, curves start this long before the canonical response
@@ -65,6 +66,8 @@ class Fitter:
         ready = int(
             np.searchsorted(scan.times_s, final_s - self._wait_s - scan.grid.grey_time_s, side="right")
         )
+        if final_s < math.inf:
+            ready -= ready % max(1, min(GROUP, int(_GROUP_S / scan.grid.series.tr_s)))
         if ready > self.seen:
             rows = self.seen + np.flatnonzero(trace.covers(scan.times_s[self.seen : ready]))
             self.seen = ready

@@ -73,23 +73,17 @@ def _rotate(y: np.ndarray, rotations: np.ndarray, nuisance: np.ndarray, start: i
 
 
 @inline
-def _accumulate(y: np.ndarray, candidates: np.ndarray, cross: np.ndarray, start: int, size: int) -> None:
-    """Four rows of ``y`` at once."""
+def _accumulate(y: np.ndarray, x: np.ndarray, cross: np.ndarray, start: int, size: int) -> None:
+    """The first four rows of ``cross`` += ``x`` (4, 4) times the first four rows of ``y``."""
     y0, y1, y2, y3 = y[0], y[1], y[2], y[3]
-    for k in range(0, len(cross), 4):
-        s0, s1, s2, s3 = cross[k, start:], cross[k + 1, start:], cross[k + 2, start:], cross[k + 3, start:]
-        x0, x1, x2, x3 = (
-            _four(candidates[k]),
-            _four(candidates[k + 1]),
-            _four(candidates[k + 2]),
-            _four(candidates[k + 3]),
-        )
-        for v in range(size):
-            rows = y0[v], y1[v], y2[v], y3[v]
-            s0[v] = _added(s0[v], x0, rows)
-            s1[v] = _added(s1[v], x1, rows)
-            s2[v] = _added(s2[v], x2, rows)
-            s3[v] = _added(s3[v], x3, rows)
+    s0, s1, s2, s3 = cross[0, start:], cross[1, start:], cross[2, start:], cross[3, start:]
+    x0, x1, x2, x3 = _four(x[0]), _four(x[1]), _four(x[2]), _four(x[3])
+    for v in range(size):
+        rows = y0[v], y1[v], y2[v], y3[v]
+        s0[v] = _added(s0[v], x0, rows)
+        s1[v] = _added(s1[v], x1, rows)
+        s2[v] = _added(s2[v], x2, rows)
+        s3[v] = _added(s3[v], x3, rows)
 
 
 @kernel(
@@ -134,5 +128,6 @@ def fold_voxels(
             state = cross[k, start:]
             for v in range(size):
                 state[v] *= fade
-        for group in range(len(candidates)):
-            _accumulate(left[4 * group :], candidates[group], cross, start, size)
+        for k in range(0, len(cross), 4):
+            for group in range(len(candidates)):
+                _accumulate(left[4 * group :], candidates[group, k:], cross[k:], start, size)

@@ -14,6 +14,8 @@ from rtcvr.estimators.kernels import fold_design, fold_voxels
 
 BURST = 16
 """The most rows folded in one pass."""
+GROUP = 4
+"""So many rows cost hardly more than one, as memory sets the pace."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +112,7 @@ class Recursive:
         left = design[:, len(self._factor) :]
         weighted = np.zeros((_padded(len(rows)), len(self._cross)), np.float32)
         weighted[: len(rows), : left.shape[1]] = left * fresh[:, None]
-        groups = np.ascontiguousarray(weighted.reshape(-1, 4, len(self._cross)).mT)
+        groups = np.ascontiguousarray(weighted.reshape(-1, GROUP, len(self._cross)).mT)
         volumes = np.array([row.voxels for row in rows], np.float32)
         state = (self._nuisance, self._cross, self._sums)
         fold_voxels(volumes, self._origin, rotations, groups, weights.astype(np.float32), *state)
@@ -145,7 +147,7 @@ class Window:
 
 
 def _padded(count: int) -> int:
-    return -(-count // 4) * 4
+    return -(-count // GROUP) * GROUP
 
 
 Memory = Recursive | Window

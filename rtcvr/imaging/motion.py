@@ -78,7 +78,7 @@ class Realigner:
 
     @staticmethod
     def _sample(padded: np.ndarray, matrix: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values, beyond = np.empty((2, points.shape[1]), np.float32)
+        values, beyond = (np.empty(points.shape[1], np.float32) for _ in range(2))  # only values is kept
         spline.sample(padded, matrix, points, values, beyond)
         return values, beyond
 
