@@ -3,6 +3,7 @@
 import argparse
 import time
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -16,11 +17,13 @@ SHAPE, TR_S = (88, 88, 52), 1.5
 SETTLED = 120  # volumes after which every map is shown
 
 
-def play(run, volumes):
-    """Milliseconds for each volume, with its physio and a snapshot of every map; peak MB; stage timings."""
-    stopwatch, physio = Stopwatch(), run.physio
-    engine = Engine(run.protocol, run.series, store=DiskStore(), stopwatch=stopwatch)
-    times_ms, peak_mb, fed = [], 0, 0
+def steps(run, volumes, stopwatch):
+    """Yields the milliseconds for each volume, with its physio and a snapshot of every map."""
+    engine, physio, fed = (
+        Engine(run.protocol, run.series, store=DiskStore(), stopwatch=stopwatch),
+        run.physio,
+        0,
+    )
     for volume in volumes:
         until = round(((volume.index + 1) * TR_S - physio.start_s) * physio.rate_hz)
         samples = replace(
@@ -30,10 +33,14 @@ def play(run, volumes):
         engine.update(samples)
         engine.update(volume)
         snapshot = engine.read()
-        times_ms.append(1e3 * (time.perf_counter() - began))
-        peak_mb = max(peak_mb, resident_mb())
+        yield 1e3 * (time.perf_counter() - began)
     assert len(snapshot.maps) == 4, snapshot.withheld
-    return np.array(times_ms), peak_mb, stopwatch.read(), snapshot.scan.grid.size
+
+
+def stages(stopwatch, count):
+    return ", ".join(
+        f"{name} {1e3 * stage['total_s'] / count:.1f}" for name, stage in stopwatch.read().items()
+    )
 
 
 def describe(times_ms):
@@ -56,27 +63,24 @@ def main():
     print(machine())
     threadpool_limits(1)
     warm_up()
-    run, volumes, inputs_mb = prepared(340)
-    times_ms, peak_mb, stages, voxels = play(run, volumes)
-    print(f"340 volumes, {voxels:,} brain voxels: {describe(times_ms)}; peak {peak_mb - inputs_mb:.0f} MB")
-    print("  ms a volume:", ", ".join(f"{name} {1e3 * s['total_s'] / 340:.1f}" for name, s in stages.items()))
+    *short, short_mb = prepared(340)
+    stopwatch = Stopwatch()
+    times_ms, sizes_mb = np.array([(ms, resident_mb()) for ms in steps(*short, stopwatch)]).T
+    print(f"340 volumes: {describe(times_ms)}; peak {sizes_mb.max() - short_mb:.0f} MB")
+    print("  ms a volume:", stages(stopwatch, 340))
     if is_short:
         return
-    peaks_mb, steady_ms = [], []
-    for _ in range(9):
-        times_ms, peak_mb, *_ = play(run, volumes)
-        peaks_mb.append(peak_mb - inputs_mb)
-        steady_ms.append(times_ms[SETTLED:].mean())
-    print(f"peak MB in runs 2 to 10: {', '.join(f'{mb:.0f}' for mb in peaks_mb)}")
-    run, volumes, more_mb = prepared(3400)
-    times_ms, peak_mb, *_ = play(run, volumes)
-    print(f"3,400 volumes: {describe(times_ms)}; peak {peak_mb - inputs_mb - more_mb:.0f} MB")
-    print(
-        f"  mean from volume {SETTLED}, against 340 volumes: {times_ms[SETTLED:].mean() / np.median(steady_ms):.2f}"
-    )
-    print(
-        f"  its last 340 against its first: {times_ms[-340:].mean() / times_ms[SETTLED : SETTLED + 340].mean():.2f}"
-    )
+    *long, long_mb = prepared(3400)
+    stopwatch = Stopwatch()
+    # One long run and ten short ones take turns, so that the machine's moods fall on both alike.
+    shorts = chain.from_iterable(steps(*short, Stopwatch()) for _ in range(10))
+    rows = [(*pair, resident_mb()) for pair in zip(steps(*long, stopwatch), shorts, strict=True)]
+    long_ms, shorts_ms, sizes_mb = np.array(rows).T.reshape(3, 10, 340)
+    print(f"3,400 volumes: {describe(long_ms)}")
+    print("  ms a volume:", stages(stopwatch, 3400))
+    ratios = long_ms[:, SETTLED:].mean(axis=1) / shorts_ms[:, SETTLED:].mean(axis=1)
+    print(f"  against the short runs: {ratios.mean():.2f}; tenth by tenth: {ratios.round(2)}")
+    print("  peak MB of both together, tenth by tenth:", (sizes_mb.max(axis=1) - short_mb - long_mb).round())
 
 
 if __name__ == "__main__":

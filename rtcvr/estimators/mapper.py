@@ -87,4 +87,5 @@ def _read(reader: Reader, fit: Fit) -> MapSet | str:
             return str(reason)
     if found.is_supplement or any(np.isfinite(voxels.values).any() for voxels in found.maps.values()):
         return found
-    return f"no voxel has a value; most are flagged: {FLAG_MEANINGS[Flag(int(np.bincount(found.flags).argmax()))]}"
+    commonest = Flag(int(np.bincount(found.flags).argmax()))
+    return f"no voxel has a value; most are flagged: {FLAG_MEANINGS[commonest]}"

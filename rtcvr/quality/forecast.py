@@ -11,6 +11,7 @@ from rtcvr.quality.power import band_power_pct, periodogram, task_band_hz
 from rtcvr.quality.report import Forecast, Trial
 
 _FUTURES = 200
+_MAX_SAMPLES = 160_000  # a long run gets fewer futures, so that time and memory stay bounded
 _KEEP_ON = 0.93  # chance that a trial goes as the last one did, well or badly
 _GAIN_SD = 0.18
 _WANDER_SHARE = 0.1  # of a cycle's range: how far the baseline moves from one cycle to the next
@@ -52,37 +53,34 @@ def _futures(points: np.ndarray, times_s: np.ndarray, task: Task, went_well: np.
     """(futures, times): the trace so far, then its own cycles, rescaled, on a wandering baseline."""
     assert task.period_s is not None and task.trials is not None
     period_s, done, last_s = task.period_s, len(went_well), points[0, -1]
-    futures = np.tile(np.interp(times_s, *points), (_FUTURES, 1))
+    count = min(_FUTURES, max(20, _MAX_SAMPLES // len(times_s)))
+    futures = np.tile(np.interp(times_s, *points), (count, 1))
     number, phase_s = np.divmod(times_s[times_s > last_s] - last_s, period_s)
     if not len(number):
         return futures
     number, rng = number.astype(int), np.random.default_rng(done)
-    size = (_FUTURES, number[-1] + 1)
+    size = (count, number[-1] + 1)
     starts_s = last_s - period_s * np.arange(done, 0, -1)[:, None]
     cycles = np.interp(starts_s + np.arange(period_s), *points)
     levels = np.percentile(cycles, 30, axis=1)
     shapes = np.interp(starts_s + phase_s, *points) - levels[:, None]
-    gains = rng.normal(1, _GAIN_SD, size) * rng.normal(1, _GAIN_SD / done**0.5, (_FUTURES, 1))
-    wander = np.ptp(cycles, axis=1).max() * _WANDER_SHARE * rng.uniform(0, 1.5, (_FUTURES, 1))
-    steps = (levels[-1] - levels[0]) / done * rng.uniform(0, 1, (_FUTURES, 1)) + wander * rng.normal(
-        size=size
-    )
+    gains = rng.normal(1, _GAIN_SD, size) * rng.normal(1, _GAIN_SD / done**0.5, (count, 1))
+    wander = np.ptp(cycles, axis=1).max() * _WANDER_SHARE * rng.uniform(0, 1.5, (count, 1))
+    steps = (levels[-1] - levels[0]) / done * rng.uniform(0, 1, (count, 1)) + wander * rng.normal(size=size)
     baseline = levels[-1] + np.cumsum(steps, axis=1)[:, number] - steps[:, number] * (1 - phase_s / period_s)
-    repeats = _draw_cycles(went_well, size[1], rng)
+    repeats = _draw_cycles(went_well, size, rng)
     # A failed cycle may still hold breaths from before the fault, so its repeats may have less, or nothing.
-    gains *= np.where(went_well[repeats], 1, rng.uniform(-0.5, 1.5, (_FUTURES, 1)).clip(0, 1))
+    gains *= np.where(went_well[repeats], 1, rng.uniform(-0.5, 1.5, (count, 1)).clip(0, 1))
     drawn = shapes[repeats[:, number], np.arange(len(number))]
     futures[:, -len(number) :] = baseline + gains[:, number] * drawn
     return futures
 
 
-def _draw_cycles(went_well: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """(futures, count): which past cycle each future one repeats."""
-    flips = np.cumsum(rng.random((_FUTURES, count)) > _KEEP_ON, axis=1) % 2 == 1
+def _draw_cycles(went_well: np.ndarray, size: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+    """(futures, cycles): which past cycle each future one repeats."""
+    flips = np.cumsum(rng.random(size) > _KEEP_ON, axis=1) % 2 == 1
     alike = np.flatnonzero(went_well == went_well[-1])
     unlike = np.flatnonzero(went_well != went_well[-1])
     if len(alike) > 1 and alike[0] == 0:
         alike = alike[1:]  # the first cycle has no recovery in it
-    return np.where(
-        flips, rng.choice(unlike if len(unlike) else alike, flips.shape), rng.choice(alike, flips.shape)
-    )
+    return np.where(flips, rng.choice(unlike if len(unlike) else alike, size), rng.choice(alike, size))

@@ -14,7 +14,7 @@ _LOW_BASELINE_MMHG = 26.0
 def sensor_notes(evidence: Evidence, sensors: Sensors) -> Iterator[str]:
     if sensors.belt_fault:
         what = "shows no breathing" if sensors.belt_fault == "flat-belt" else "has stopped sending"
-        yield f"The belt ({evidence.physiology.channel_names['belt']}) {what}; it will give no reliable rvt map."
+        yield f"The belt ({evidence.physiology.channel_names['belt']}) {what}; no rvt map can be trusted."
     if sensors.belt_has_clipped:
         yield "The belt is clipping, so the rvt maps will be rough; lower its gain or loosen it between runs."
     if len(evidence.breaths) >= 10:
