@@ -15,11 +15,11 @@ import numpy as np
 from benchmarks import curve_phantom as phantom
 from benchmarks import recordings
 from benchmarks.recordings import DATA
+from rtcvr.driver.sources import open_source
 from rtcvr.engine import Engine
 from rtcvr.estimators.curves.gamma import USUAL_PEAK_S, USUAL_POWER, gamma_with_slopes
 from rtcvr.events import Volume
 from rtcvr.protocol import load_protocol
-from rtcvr.session.sources import open_source
 
 METHODS = ("bel", "il", "cca-opt", "laguerre", "beg", "cca", "map")
 PAPER_BEL = {"bel_order": 4, "bel_decay_s": 1.0}

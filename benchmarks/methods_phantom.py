@@ -8,11 +8,11 @@ from scipy.signal import fftconvolve, lfilter
 from scipy.stats import gamma
 
 from benchmarks.recordings import HYBRID_BOLD, HYBRID_PHYSIO, HYBRID_PROTOCOL, hybrid_truth
+from rtcvr.driver.sources import open_source
 from rtcvr.engine import Engine
 from rtcvr.events import Breaths, Series, Volume
 from rtcvr.imaging.grid import Image, Masks
 from rtcvr.protocol import load_protocol
-from rtcvr.session.sources import open_source
 
 HYBRID_TR_S = 2.0
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from benchmarks import methods_phantom as phantom
 from benchmarks.recordings import HYBRID_PHYSIO, HYBRID_PROTOCOL
+from rtcvr.driver.sources import open_source
 from rtcvr.events import Samples
 from rtcvr.outputs.regions import region_medians
 from rtcvr.physio.channels import find_roles
 from rtcvr.protocol import load_protocol
-from rtcvr.session.sources import open_source
 
 REGIONS = 96
 MAPS = [("rvt", "lagged"), ("gm", "lagged"), ("gm", "refined")]

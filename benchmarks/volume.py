@@ -9,9 +9,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import breath_hold_run, machine, resident_mb
+from rtcvr.driver.disk_store import DiskStore
 from rtcvr.engine import Engine, warm_up
 from rtcvr.session.stopwatch import Stopwatch
-from rtcvr.session.store import DiskStore
 
 SHAPE, TR_S = (88, 88, 52), 1.5
 SETTLED = 120  # volumes after which every map is shown

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rtcvr import engine
+from rtcvr.driver.mask_files import load_masks
+from rtcvr.driver.sources import Source
 from rtcvr.errors import InputError
 from rtcvr.events import Breaths, Event, Samples, Series
 from rtcvr.protocol import Protocol, load_protocol
-from rtcvr.session.images import load_masks
-from rtcvr.session.sources import Source
 from rtcvr.snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def replay(
 
     Files are written only if ``out`` is given. Raises an ``RtcvrError`` if no whole result can be had.
     """
-    from rtcvr.session.replay import replay as play
+    from rtcvr.playback.from_files import replay as play
 
     masks, folder = load_masks(*map(_path, (mask, gm_mask, labels))), _path(out)
     runs = play(bold, _sources(physio), _protocol(protocol), masks=masks, out=folder, overwrite=overwrite)
@@ -47,7 +47,7 @@ def check(
     physio: Physio | Iterable[Samples | Breaths], *, protocol: Protocol | str | Path | None = None
 ) -> Snapshot:
     """Judge a run from one physio recording alone. Of several scans in it, the one that fits best."""
-    from rtcvr.session.check import check as judge
+    from rtcvr.playback.check import check as judge
 
     sources = _sources(physio)
     if len(sources) != 1:

@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from rtcvr.session.check import check
+    from rtcvr.playback.check import check
 
     best, scans = check(arguments.physio, options.chosen_protocol(arguments))
     if arguments.json:
@@ -30,7 +30,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _as_json(scan: "Run") -> dict[str, Any]:
+    from rtcvr.driver.results import alignment_json
     from rtcvr.outputs.run import quality_json
-    from rtcvr.session.results import alignment_json
 
     return quality_json(scan.snapshot) | alignment_json(scan) | {"scan": scan.name}

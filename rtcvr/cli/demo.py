@@ -29,11 +29,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     print(f"Simulating a run: {SCENARIOS[arguments.scenario]}.", flush=True)
+    from rtcvr.driver.runner import Audience
     from rtcvr.engine import warm_up
     from rtcvr.outputs.terminal import TerminalDisplay
-    from rtcvr.session.player import Player
-    from rtcvr.session.replay import Files
-    from rtcvr.session.runner import Audience
+    from rtcvr.playback.from_files import Files
+    from rtcvr.playback.player import Player
     from rtcvr.session.view import Observer
 
     made = simulate(arguments.scenario)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from rtcvr.cli import options
 
 if TYPE_CHECKING:
-    from rtcvr.session.doctor import Finding
+    from rtcvr.live.doctor import Finding
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -19,8 +19,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from rtcvr.session.doctor import Probe, listen, overall
-    from rtcvr.session.live_source import label
+    from rtcvr.live.doctor import Probe, listen, overall
+    from rtcvr.live.source_thread import label
 
     protocol = options.chosen_protocol(arguments)
     addresses = dict.fromkeys(filter(None, [arguments.bold, *arguments.physio]))

@@ -14,11 +14,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from rtcvr.driver.recording import is_recording
+    from rtcvr.driver.sources import open_source
     from rtcvr.outputs.bids import Dataset
-    from rtcvr.session.export import export
-    from rtcvr.session.recording import is_recording
+    from rtcvr.playback.export import export
     from rtcvr.session.session import Arrival
-    from rtcvr.session.sources import open_source
 
     dataset = Dataset(arguments.out, overwrite=arguments.overwrite)
     with ExitStack() as stack:

@@ -26,10 +26,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from rtcvr.driver.runner import Audience
+    from rtcvr.live.monitor import Monitor
+    from rtcvr.live.source_thread import live_sources
     from rtcvr.outputs.terminal import TerminalDisplay
-    from rtcvr.session.live_source import live_sources
-    from rtcvr.session.monitor import Monitor
-    from rtcvr.session.runner import Audience
     from rtcvr.session.view import Observer
 
     protocol, masks = options.chosen_protocol(arguments), options.chosen_masks(arguments)

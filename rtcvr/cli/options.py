@@ -91,7 +91,7 @@ def with_flags(arguments: argparse.Namespace, protocol: Protocol) -> Protocol:
 
 
 def chosen_masks(arguments: argparse.Namespace) -> "Masks":
-    from rtcvr.session.images import load_masks
+    from rtcvr.driver.mask_files import load_masks
 
     return load_masks(arguments.mask, arguments.gm_mask, arguments.labels)
 

@@ -8,8 +8,8 @@ from rtcvr.cli import options, running
 from rtcvr.errors import InputError
 
 if TYPE_CHECKING:
-    from rtcvr.session.player import Tape
-    from rtcvr.session.recording import Recording
+    from rtcvr.driver.recording import Recording
+    from rtcvr.playback.player import Tape
 
 _CONSOLE_SPEED = 8.0
 
@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(
             "Give either a session.sqlite, or --bold with any --physio; see rtcvr replay --help."
         )
-    from rtcvr.session.replay import Files
+    from rtcvr.playback.from_files import Files
 
     if arguments.session:
         with ExitStack() as stack:
@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _session_tape(recording: "Recording", arguments: argparse.Namespace) -> "Tape":
-    from rtcvr.session.recorded import recorded_tape
+    from rtcvr.playback.from_session import recorded_tape
 
     given = options.chosen_protocol(arguments) if arguments.protocol else None
     masks = options.chosen_masks(arguments)
@@ -65,10 +65,10 @@ def _session_tape(recording: "Recording", arguments: argparse.Namespace) -> "Tap
 
 
 def _play(tape: "Tape", arguments: argparse.Namespace) -> None:
+    from rtcvr.driver.results import Results
+    from rtcvr.driver.runner import Audience
     from rtcvr.outputs.terminal import TerminalDisplay
-    from rtcvr.session.player import Player
-    from rtcvr.session.results import Results
-    from rtcvr.session.runner import Audience
+    from rtcvr.playback.player import Player
     from rtcvr.session.view import Observer
 
     has_console = arguments.console

@@ -13,7 +13,7 @@ from rtcvr.errors import InputError
 
 if TYPE_CHECKING:
     from rtcvr.console import Console
-    from rtcvr.session.recording import Recording
+    from rtcvr.driver.recording import Recording
     from rtcvr.session.view import Controls, Run
 
 
@@ -80,7 +80,7 @@ def open_console(stack: ExitStack, controls: "Controls", arguments: argparse.Nam
 
 
 def open_recording(stack: ExitStack, path: Path) -> "Recording":
-    from rtcvr.session.recording import Recording
+    from rtcvr.driver.recording import Recording
 
     recording = stack.enter_context(closing(Recording(path)))
     if recording.caveat:

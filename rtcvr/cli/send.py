@@ -19,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from rtcvr.session.sources import open_source
+    from rtcvr.driver.sources import open_source
     from rtcvr_adapters.zeromq.forwarder import Forwarder
     from rtcvr_adapters.zeromq.link import make_keys
 

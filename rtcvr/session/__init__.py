@@ -1,1 +1,1 @@
-"""What drives the engine: sources, time, runs and recordings. Internal."""
+"""Arrivals to runs, with no I/O."""

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 
+from rtcvr.clock.alignment import TAIL_S, Alignment, Physio, doubts
+from rtcvr.clock.arrivals import Aligner, after_restart
+from rtcvr.clock.feed import Feed, coverage_problem, slack_s
+from rtcvr.clock.stream import Stream, channel_problem
 from rtcvr.engine import Engine
 from rtcvr.events import SCANNER, Event, Fault, Series, SeriesEnd, Silence, Stopped, Volume
 from rtcvr.protocol import Protocol
-from rtcvr.session.aligner import Aligner, after_restart
-from rtcvr.session.alignment import TAIL_S, Alignment, Physio, doubts
 from rtcvr.session.faults import explain
-from rtcvr.session.feed import Feed, coverage_problem, slack_s
 from rtcvr.session.stopwatch import Stopwatch
-from rtcvr.session.stream import Stream, channel_problem
 from rtcvr.session.view import Run
 
 _GIVE_UP_S = TAIL_S + 5  # with no volume for this long, a run has ended or been aborted

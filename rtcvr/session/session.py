@@ -9,6 +9,8 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from rtcvr.clock.alignment import LEAD_S, Alignment, Physio, doubts
+from rtcvr.clock.stream import Stream, channel_problem
 from rtcvr.engine import Engine
 from rtcvr.errors import InputError
 from rtcvr.events import (
@@ -28,12 +30,10 @@ from rtcvr.events import (
 from rtcvr.imaging.grid import Masks
 from rtcvr.imaging.store import MemoryStore, VoxelStore
 from rtcvr.protocol import Protocol, parse_protocol
-from rtcvr.session.alignment import LEAD_S, Alignment, Physio, doubts
 from rtcvr.session.faults import Faults
 from rtcvr.session.open_run import OpenRun
 from rtcvr.session.standby import Standby
 from rtcvr.session.stopwatch import Stopwatch
-from rtcvr.session.stream import Stream, channel_problem
 from rtcvr.snapshot import Snapshot
 
 

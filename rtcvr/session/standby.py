@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 
+from rtcvr.clock.alignment import LEAD_S, Alignment, Physio
+from rtcvr.clock.feed import Feed
+from rtcvr.clock.stream import Stream
 from rtcvr.engine import Engine
 from rtcvr.events import Silence
 from rtcvr.protocol import Protocol
-from rtcvr.session.alignment import LEAD_S, Alignment, Physio
-from rtcvr.session.feed import Feed
-from rtcvr.session.stream import Stream
 from rtcvr.snapshot import Snapshot
 
 _LIFE_S = 600.0

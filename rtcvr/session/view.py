@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from rtcvr.clock.alignment import Alignment
 from rtcvr.events import Note, ProtocolChoice, Stopped
 from rtcvr.protocol import Protocol
-from rtcvr.session.alignment import Alignment
 from rtcvr.snapshot import Notice, Snapshot
 
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rtcvr import __version__
+from rtcvr.driver.mask_files import load_masks
 from rtcvr.errors import InputError, ProtocolError
 from rtcvr.protocol import Protocol, protocol_toml
 from rtcvr.session.faults import explain
-from rtcvr.session.images import load_masks
 from rtcvr.study.findings import Findings, findings_of
 from rtcvr.study.layout import StudyRun
 from rtcvr_adapters.nifti_run.motion import confounds_beside
@@ -72,7 +72,7 @@ def process(job: Job) -> Findings | str:
 
 
 def _analyse(job: Job) -> Findings:
-    from rtcvr.session.replay import replay
+    from rtcvr.playback.from_files import replay
 
     run, settings = job.run, job.settings
     if settings.version != __version__:

@@ -6,8 +6,8 @@ import time
 
 import numpy as np
 
+from rtcvr.driver.sources import open_source
 from rtcvr.events import Fault, Note, Samples
-from rtcvr.session.sources import open_source
 
 PATIENCE_S = 60
 

@@ -17,10 +17,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rtcvr_adapters
+from rtcvr.driver.sources import open_source
 from rtcvr.errors import InputError
 from rtcvr.events import Fault, Volume
 from rtcvr.outputs.publisher import Publisher
-from rtcvr.session.sources import open_source
 from rtcvr_adapters import wire
 from rtcvr_adapters.endpoint import Endpoint
 from rtcvr_adapters.zeromq.sender import Sender

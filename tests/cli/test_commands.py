@@ -16,9 +16,9 @@ import pytest
 
 from rtcvr.cli import main
 from rtcvr.cli.running import tell_of_compiling
+from rtcvr.driver.recording import Recording
 from rtcvr.events import Breaths, ProtocolChoice
 from rtcvr.protocol import protocol_toml
-from rtcvr.session.recording import Recording
 from rtcvr.session.session import Arrival
 from tests.adapters.dicom_scanner import T2STAR_S, DicomScanner
 from tests.adapters.listening import free_port

@@ -15,9 +15,9 @@ import numpy as np
 import pytest
 
 from rtcvr.cli import main
+from rtcvr.driver.recording import Recording
 from rtcvr.events import Samples, Volume
 from rtcvr.protocol import protocol_toml
-from rtcvr.session.recording import Recording
 from rtcvr_adapters.zeromq.sender import Sender
 from tests.adapters.broker import Mosquitto, samples_message
 from tests.adapters.dicom_scanner import SECRETS, DicomScanner

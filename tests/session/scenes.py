@@ -5,11 +5,11 @@ from functools import cache
 
 import numpy as np
 
+from rtcvr.driver.runner import Audience, Runner
 from rtcvr.events import Silence
+from rtcvr.live.watchdog import Watchdog
 from rtcvr.protocol import Task
-from rtcvr.session.runner import Audience, Runner
 from rtcvr.session.session import Arrival, Session
-from rtcvr.session.watchdog import Watchdog
 from rtcvr.simulation import simulate
 
 TR_S, COUNT = 2.0, 70

@@ -9,21 +9,21 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from rtcvr.driver.disk_store import DiskStore
+from rtcvr.driver.recording import FILE_NAME, Recording
+from rtcvr.driver.results import Results
+from rtcvr.driver.runner import Audience, Runner
 from rtcvr.engine import warm_up
 from rtcvr.errors import InputError, OutputError, ProtocolError
 from rtcvr.events import SCANNER, Event, Note, ProtocolChoice, Volume
 from rtcvr.imaging.grid import Masks
+from rtcvr.live.intake import Intake, Repeats
+from rtcvr.live.source_thread import LiveSource, Sink
+from rtcvr.live.watchdog import Watchdog
 from rtcvr.protocol import Protocol, parse_protocol, protocol_toml
 from rtcvr.session.faults import explain
-from rtcvr.session.intake import Intake, Repeats
-from rtcvr.session.live_source import LiveSource, Sink
-from rtcvr.session.recording import FILE_NAME, Recording
-from rtcvr.session.results import Results
-from rtcvr.session.runner import Audience, Runner
 from rtcvr.session.session import Session
-from rtcvr.session.store import DiskStore
 from rtcvr.session.view import SourceHealth
-from rtcvr.session.watchdog import Watchdog
 
 _TICK_S = 0.05
 _BEHIND_S = 5.0

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from rtcvr.clock.alignment import doubts
 from rtcvr.errors import InputError, OutputError
 from rtcvr.events import Fault
 from rtcvr.outputs.bids import Dataset, RawRun
-from rtcvr.session.alignment import doubts
 from rtcvr.session.open_run import OpenRun
 from rtcvr.session.session import Arrival, Session
 

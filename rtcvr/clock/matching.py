@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rtcvr.clock.alignment import MAX_DUMMY_S, STATE_IT, Alignment, as_stated
+from rtcvr.clock.blocks import Block, list_scans
 from rtcvr.errors import InputError
 from rtcvr.physio.triggers import Train
-from rtcvr.session.alignment import MAX_DUMMY_S, STATE_IT, Alignment, as_stated
-from rtcvr.session.saved import Block, list_scans
 
 _MIN_LIKENESS = 0.4
 _SEARCH_STEP_S = 0.5

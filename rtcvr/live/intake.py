@@ -10,10 +10,10 @@ from collections import deque
 
 import numpy as np
 
+from rtcvr.clock.alignment import Physio, between, span_s
+from rtcvr.driver.recording import Recording, position
 from rtcvr.errors import OutputError
 from rtcvr.events import Breaths, Event, Fault, Samples, Volume
-from rtcvr.session.alignment import Physio, between, span_s
-from rtcvr.session.recording import Recording, position
 from rtcvr.session.session import Arrival, Item
 
 _RAM_BYTES = 256 * 2**20

@@ -9,21 +9,22 @@ from pathlib import Path
 
 import numpy as np
 
+from rtcvr.clock.alignment import TAIL_S, Alignment, Physio
+from rtcvr.clock.blocks import Block
+from rtcvr.clock.feed import coverage_problem, slack_s
+from rtcvr.clock.matching import Match, Wanted, match
+from rtcvr.driver.disk_store import DiskStore
+from rtcvr.driver.results import Results
+from rtcvr.driver.runner import Audience
+from rtcvr.driver.sources import Source, events_of
 from rtcvr.errors import InputError
 from rtcvr.events import Event, Fault, Volume
 from rtcvr.imaging.grid import Masks
+from rtcvr.playback import saved_physio
+from rtcvr.playback.player import Player, Tape
+from rtcvr.playback.timeline import merged
 from rtcvr.protocol import Protocol
-from rtcvr.session import saved
-from rtcvr.session.alignment import TAIL_S, Alignment, Physio
-from rtcvr.session.feed import coverage_problem, slack_s
-from rtcvr.session.matching import Match, Wanted, match
-from rtcvr.session.player import Player, Tape
-from rtcvr.session.results import Results
-from rtcvr.session.runner import Audience
 from rtcvr.session.session import Arrival, Prepared, Session
-from rtcvr.session.sources import Source, events_of
-from rtcvr.session.store import DiskStore
-from rtcvr.session.timeline import merged
 from rtcvr.session.view import Run
 
 _MAY_LACK = 0.1  # of a run's physio at either end; it is then flagged rather than refused
@@ -72,7 +73,7 @@ class Files:
         self._is_one_run = callable(bold) or (isinstance(bold, str | Path) and not Path(bold).is_dir())
         """If so, its header's count is trusted, which spares a first pass."""
         self._protocol, self._masks = protocol, masks or Masks()
-        self._saved = saved.load(physio, protocol)
+        self._saved = saved_physio.load(physio, protocol)
         self._surveys = cache(self._survey)
         self.left_out: list[str] = []
         """Why each series that could not be played was not."""
@@ -142,7 +143,7 @@ class Files:
                 raise InputError(problem)
         return matches
 
-    def _timed_series(self, block: saved.Block, known: Alignment) -> str:
+    def _timed_series(self, block: Block, known: Alignment) -> str:
         """Physio with a stated start is of one run: the longest that it covers, or the latest of those."""
         reach_s = known.to_run_s(block.stream.heard_s) / (1 - _MAY_LACK)
         lengths_s = {key: len(survey.indices) * survey.tr_s for key, survey in self._surveys().items()}

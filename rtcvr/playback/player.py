@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 
+from rtcvr.driver.runner import Audience, Runner
 from rtcvr.errors import InputError
 from rtcvr.events import Note, ProtocolChoice, Stopped
-from rtcvr.session.runner import Audience, Runner
 from rtcvr.session.session import Arrival, Session
 from rtcvr.session.view import Playback
 

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
+from rtcvr.clock.alignment import layout_of, span_s
 from rtcvr.errors import InputError, OutputError
 from rtcvr.events import Breaths, Note, ProtocolChoice, Samples, SeriesEnd, Volume
 from rtcvr.imaging.grid import Image, Masks
-from rtcvr.session.alignment import layout_of, span_s
 from rtcvr.session.session import Arrival, Item, Prepared
 from rtcvr.session.view import PastRun
 from rtcvr_adapters import wire

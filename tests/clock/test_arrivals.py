@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rtcvr.session.replay import replay
+from rtcvr.playback.from_files import replay
 from tests.session import scenes
 from tests.session.scenes import COUNT, NOON, TR_S, made, physio_arrivals, volume_arrivals, with_triggers
 

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterator
 
-from rtcvr.session.alignment import (
+from rtcvr.clock.alignment import (
     LEAD_S,
     Alignment,
     Layout,
@@ -14,7 +14,7 @@ from rtcvr.session.alignment import (
     layout_of,
     span_s,
 )
-from rtcvr.session.stream import Stream
+from rtcvr.clock.stream import Stream
 
 
 class Feed:

@@ -6,11 +6,11 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from rtcvr.driver.results import Results
 from rtcvr.errors import OutputError
 from rtcvr.estimators.maps import MapKey, MapSet
 from rtcvr.outputs.display.words import is_simulated
 from rtcvr.session.open_run import OpenRun
-from rtcvr.session.results import Results
 from rtcvr.session.session import Arrival, Session
 from rtcvr.session.view import Observer, PastRun, Run, View
 

@@ -3,10 +3,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from rtcvr.driver.runner import Audience
 from rtcvr.events import Note
-from rtcvr.session.player import Player
-from rtcvr.session.replay import Files, replay
-from rtcvr.session.runner import Audience
+from rtcvr.playback.from_files import Files, replay
+from rtcvr.playback.player import Player
 from tests.adapters.listening import wait_until
 from tests.session.scenes import COUNT, TR_S, made
 

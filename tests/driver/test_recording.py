@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from rtcvr.driver.recording import Recording
 from rtcvr.errors import InputError, OutputError
 from rtcvr.events import Fault, Note, Samples, Volume
 from rtcvr.imaging.grid import Image, Masks
+from rtcvr.live.intake import Intake, Repeats
 from rtcvr.protocol import load_protocol
-from rtcvr.session.intake import Intake, Repeats
-from rtcvr.session.recording import Recording
 from rtcvr.session.session import Arrival
 from tests.adapters.listening import wait_until
 from tests.session import scenes

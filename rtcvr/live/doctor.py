@@ -9,14 +9,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from rtcvr.clock.stream import Stream, channel_problem
+from rtcvr.driver.sources import open_source
 from rtcvr.errors import InputError
 from rtcvr.events import Breaths, Event, Fault, Note, Samples, Series, Volume
 from rtcvr.physio.channels import find_roles
 from rtcvr.physio.triggers import find_trains
 from rtcvr.protocol import Protocol
 from rtcvr.session.faults import explain
-from rtcvr.session.sources import open_source
-from rtcvr.session.stream import Stream, channel_problem
 
 _TRIAL_VOLUMES = 48
 _TRIAL_TR_S = 3.0  # so that few volumes span enough time to give maps

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import lru_cache
 
+from rtcvr.clock.alignment import Layout, Physio, announcement, layout_of, span_s
 from rtcvr.errors import InputError
 from rtcvr.events import Samples
 from rtcvr.physio.channels import ROLES, find_roles, mmhg_per_unit
 from rtcvr.physio.triggers import TriggerDetector
 from rtcvr.protocol import settings
-from rtcvr.session.alignment import Layout, Physio, announcement, layout_of, span_s
 
 KEEP_S = 300.0
 _PACE_S = 3.0

@@ -5,13 +5,13 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from rtcvr.driver.disk_store import DiskStore
+from rtcvr.driver.recording import Recording
 from rtcvr.events import ProtocolChoice
 from rtcvr.imaging.grid import Masks
+from rtcvr.playback.player import Tape
 from rtcvr.protocol import Protocol, parse_protocol, protocol_toml
-from rtcvr.session.player import Tape
-from rtcvr.session.recording import Recording
 from rtcvr.session.session import Arrival, Session
-from rtcvr.session.store import DiskStore
 
 
 def recorded_tape(

@@ -11,11 +11,11 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 
+from rtcvr.clock.alignment import MAX_DUMMY_S, Alignment, as_stated
+from rtcvr.clock.stream import KEEP_S, Stream
 from rtcvr.events import Series, Volume
 from rtcvr.physio.triggers import Train, find_trains, nearest_pulse_s
 from rtcvr.protocol.settings import Physio
-from rtcvr.session.alignment import MAX_DUMMY_S, Alignment, as_stated
-from rtcvr.session.stream import KEEP_S, Stream
 
 _PATIENCE_S = 10.0  # for triggers, before something less exact is used
 _BACKLOG_S = 90.0  # of the run: the same, while either side comes in bursts

@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Literal
 
+from rtcvr.driver.sources import open_source
 from rtcvr.events import Event, Fault
 from rtcvr.session.faults import explain
-from rtcvr.session.sources import open_source
 
 _RETRY_S = 3.0
 _SETTLING_S = 3.0

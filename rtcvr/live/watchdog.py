@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from rtcvr.clock.alignment import span_s
 from rtcvr.events import SCANNER, Breaths, Event, Samples, Silence, Volume
-from rtcvr.session.alignment import span_s
 
 _LIMIT_S = 5.0
 _BREATH_LIMIT_S = 45.0  # a device that sends one value a breath sends none during a hold

@@ -3,7 +3,7 @@ import tracemalloc
 
 import numpy as np
 
-from rtcvr.session.store import DiskStore
+from rtcvr.driver.disk_store import DiskStore
 
 ROWS = np.random.default_rng(0).random((50, 1000), np.float32)
 

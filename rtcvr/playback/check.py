@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rtcvr.clock.alignment import MAX_DUMMY_S, STATE_IT, TAIL_S, Alignment, as_stated, doubts
+from rtcvr.clock.blocks import Block
+from rtcvr.clock.matching import Match, Wanted, by_train, without_triggers
+from rtcvr.driver.sources import Source
 from rtcvr.engine import Engine
 from rtcvr.errors import InputError
 from rtcvr.events import Fault, SeriesEnd
 from rtcvr.physio.triggers import Train
+from rtcvr.playback import saved_physio
+from rtcvr.playback.timeline import merged
 from rtcvr.protocol import Protocol, Task
-from rtcvr.session import saved
-from rtcvr.session.alignment import MAX_DUMMY_S, STATE_IT, TAIL_S, Alignment, as_stated, doubts
-from rtcvr.session.matching import Match, Wanted, by_train, without_triggers
-from rtcvr.session.saved import Block
-from rtcvr.session.sources import Source
-from rtcvr.session.timeline import merged
 from rtcvr.session.view import Run
 
 _STATES = ("good", "warn", "fallback", "stop", "waiting")
@@ -32,7 +32,7 @@ class _Scan:
 
 def check(physio: Source, protocol: Protocol) -> tuple[Run, list[Run]]:
     """The scan that fits the protocol best, and all scans in their order."""
-    recording = saved.load([physio], protocol)
+    recording = saved_physio.load([physio], protocol)
     scans = _find_scans(recording.groups, protocol)
     runs = [_judge(f"scan {number}", scan, recording, protocol) for number, scan in enumerate(scans, start=1)]
 
@@ -93,7 +93,7 @@ def _expected(task: Task) -> tuple[np.ndarray, np.ndarray]:
     return times_s, is_raised * math.copysign(1.0, task.step_mmhg or 1.0)
 
 
-def _judge(name: str, scan: _Scan, recording: saved.Saved, protocol: Protocol) -> Run:
+def _judge(name: str, scan: _Scan, recording: saved_physio.Saved, protocol: Protocol) -> Run:
     alignments = tuple(dict.fromkeys(known for _, known in scan.matches))
     heard_s = max(known.to_run_s(block.stream.heard_s) for block, known in scan.matches)
     planned_s = protocol.task.duration_s

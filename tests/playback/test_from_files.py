@@ -6,9 +6,9 @@ import pytest
 
 from rtcvr.errors import InputError, OutputError
 from rtcvr.events import Breaths
+from rtcvr.playback.check import check
+from rtcvr.playback.from_files import replay
 from rtcvr.protocol import load_protocol
-from rtcvr.session.check import check
-from rtcvr.session.replay import replay
 from tests.session import scenes
 from tests.session.scenes import COUNT, NOON, TR_S, made, on_clock, with_triggers
 

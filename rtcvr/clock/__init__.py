@@ -1,0 +1,1 @@
+"""Places a scan on a physio stream's clock."""

@@ -1,0 +1,1 @@
+"""The threads and files around a session."""

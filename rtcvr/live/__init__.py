@@ -1,0 +1,1 @@
+"""Follows sources as they run."""

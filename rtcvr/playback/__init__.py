@@ -1,0 +1,1 @@
+"""Plays, checks and exports what is saved."""
