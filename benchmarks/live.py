@@ -13,7 +13,7 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.measure import RTCVR, breath_hold_run, machine
 from rtcvr.simulation.dataset import claim_dataset, write_dataset
-from tests.adapters.dicom_scanner import DicomScanner
+from tests.adapters.images.dicom_scanner import DicomScanner
 from tests.console.browser import launch
 
 SCANS = (((88, 88, 52), 1.5, 1), ((104, 104, 72), 0.8, 1), ((64, 64, 20), 0.38, 1), ((88, 88, 52), 1.5, 5))

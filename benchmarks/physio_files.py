@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from rtcvr.events import Samples
-from rtcvr_adapters import table
+from rtcvr_adapters.physio import table
 
 RATE_HZ, CHANNELS, MINUTES = 10_000, 5, 10
 

@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.recordings import DATA
 from rtcvr.events import Series, Volume
-from rtcvr_adapters import folder
-from rtcvr_adapters.scanner.watch import Watcher
-from tests.adapters.dicom_scanner import DicomScanner
+from rtcvr_adapters.images import folder
+from rtcvr_adapters.images.scanner.watch import Watcher
+from tests.adapters.images.dicom_scanner import DicomScanner
 
 _OLD_FILES = 20_000
 _SIMULATED = {

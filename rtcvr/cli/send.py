@@ -20,8 +20,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from rtcvr.driver.sources import open_source
-    from rtcvr_adapters.zeromq.forwarder import Forwarder
-    from rtcvr_adapters.zeromq.link import make_keys
+    from rtcvr_adapters.streams.zeromq.forwarder import Forwarder
+    from rtcvr_adapters.streams.zeromq.link import make_keys
 
     if arguments.make_keys:
         monitor, sender = make_keys(arguments.make_keys)

@@ -20,7 +20,7 @@ from rtcvr.events import Breaths, Note, ProtocolChoice, Samples, SeriesEnd, Volu
 from rtcvr.imaging.grid import Image, Masks
 from rtcvr.session.session import Arrival, Item, Prepared
 from rtcvr.session.view import PastRun
-from rtcvr_adapters import wire
+from rtcvr_adapters.streams import wire
 
 FILE_NAME = "session.sqlite"
 VERSION = 1

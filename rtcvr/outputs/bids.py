@@ -21,7 +21,7 @@ from rtcvr.outputs.files import write_bytes, write_json
 from rtcvr.physio.channels import find_roles
 from rtcvr.protocol import Protocol, protocol_toml
 from rtcvr.protocol.settings import Physio
-from rtcvr_adapters.echoes import MultiEchoVolume
+from rtcvr_adapters.images.echoes import MultiEchoVolume
 
 _COLUMNS = {"co2": "co2", "belt": "respiratory", "pulse": "cardiac", "trigger": "trigger"}
 _END_TIDAL_HZ = 1.0

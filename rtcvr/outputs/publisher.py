@@ -14,7 +14,7 @@ import aiomqtt
 from rtcvr.errors import InputError
 from rtcvr.quality.report import Call
 from rtcvr.session.view import View
-from rtcvr_adapters.mqtt.broker import Broker, Report
+from rtcvr_adapters.streams.mqtt.broker import Broker, Report
 
 _VERSION = 1
 _MAX_WAITING_TRIALS = 1000

@@ -11,7 +11,7 @@ from typing import Any
 
 from rtcvr.errors import ProtocolError
 from rtcvr.protocol.settings import Protocol
-from rtcvr_adapters.text import read_text, unpasted
+from rtcvr_adapters.text.decoding import read_text, unpasted
 
 FORMAT_VERSION = 1
 _PRESETS = Path(__file__).parent / "presets"

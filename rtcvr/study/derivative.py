@@ -18,7 +18,7 @@ from rtcvr.errors import InputError, OutputError
 from rtcvr.outputs.files import write_bytes, write_json
 from rtcvr.study.findings import Findings
 from rtcvr.study.layout import StudyRun
-from rtcvr_adapters.text import read_sidecar
+from rtcvr_adapters.text.decoding import read_sidecar
 
 _DESCRIPTION = "dataset_description.json"
 _NOT_IN_BIDS = (

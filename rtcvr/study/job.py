@@ -13,8 +13,8 @@ from rtcvr.protocol import Protocol, protocol_toml
 from rtcvr.session.faults import explain
 from rtcvr.study.findings import Findings, findings_of
 from rtcvr.study.layout import StudyRun
-from rtcvr_adapters.nifti_run.motion import confounds_beside
-from rtcvr_adapters.sidecars import sidecars_of
+from rtcvr_adapters.images.nifti_run.motion import confounds_beside
+from rtcvr_adapters.text.sidecars import sidecars_of
 
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
 

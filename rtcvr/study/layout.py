@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rtcvr.errors import InputError
-from rtcvr_adapters.sidecars import stem_of
+from rtcvr_adapters.text.sidecars import stem_of
 
 _BOLD = re.compile(r"sub-.*_bold\.nii(\.gz)?", re.IGNORECASE)
 _PHYSIO = re.compile(r"sub-.*_physio\.tsv(\.gz)?", re.IGNORECASE)

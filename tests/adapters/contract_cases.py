@@ -13,13 +13,14 @@ import nibabel as nib
 import numpy as np
 
 from rtcvr.events import Channel, Samples, Series, Volume
-from rtcvr_adapters.zeromq.sender import Sender
-from tests.adapters import mrd_scanner, physio_files
-from tests.adapters.broker import Mosquitto, samples_message
-from tests.adapters.devices import Outlet, Terminal
-from tests.adapters.dicom_scanner import DicomScanner
+from rtcvr_adapters.streams.zeromq.sender import Sender
 from tests.adapters.examples import example
+from tests.adapters.images.dicom_scanner import DicomScanner
 from tests.adapters.listening import PATIENCE_S, free_port
+from tests.adapters.physio import files as physio_files
+from tests.adapters.streams import mrd_scanner
+from tests.adapters.streams.broker import Mosquitto, samples_message
+from tests.adapters.streams.devices import Outlet, Terminal
 
 SERIES = Series(id="1", name="bh", shape=mrd_scanner.SHAPE, affine=mrd_scanner.AFFINE, tr_s=mrd_scanner.TR_S)
 VOLUMES = [Volume(series=SERIES, index=n, data=mrd_scanner.voxels(n)) for n in range(12)]

@@ -21,12 +21,12 @@ from rtcvr.driver.sources import open_source
 from rtcvr.errors import InputError
 from rtcvr.events import Fault, Volume
 from rtcvr.outputs.publisher import Publisher
-from rtcvr_adapters import wire
-from rtcvr_adapters.endpoint import Endpoint
-from rtcvr_adapters.zeromq.sender import Sender
-from tests.adapters import physio_files
+from rtcvr_adapters.streams import wire
+from rtcvr_adapters.streams.endpoint import Endpoint
+from rtcvr_adapters.streams.zeromq.sender import Sender
 from tests.adapters.contract_cases import CO2, LIVE, OF_VOLUMES, RATE_HZ, RECORDED, SERIES, VOLUMES
 from tests.adapters.listening import Listening
+from tests.adapters.physio import files as physio_files
 
 CASES = RECORDED | LIVE
 ADAPTERS = {

@@ -20,9 +20,9 @@ from rtcvr.driver.recording import Recording
 from rtcvr.events import Breaths, ProtocolChoice
 from rtcvr.protocol import protocol_toml
 from rtcvr.session.session import Arrival
-from tests.adapters.dicom_scanner import T2STAR_S, DicomScanner
+from tests.adapters.images.dicom_scanner import T2STAR_S, DicomScanner
+from tests.adapters.images.scanner_events import simulated
 from tests.adapters.listening import free_port
-from tests.adapters.scanner_events import simulated
 from tests.cli.processes import running
 from tests.session import scenes
 from tests.session.scenes import COUNT, NOON, TR_S, made

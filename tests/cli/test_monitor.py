@@ -18,10 +18,10 @@ from rtcvr.cli import main
 from rtcvr.driver.recording import Recording
 from rtcvr.events import Samples, Volume
 from rtcvr.protocol import protocol_toml
-from rtcvr_adapters.zeromq.sender import Sender
-from tests.adapters.broker import Mosquitto, samples_message
-from tests.adapters.dicom_scanner import SECRETS, DicomScanner
+from rtcvr_adapters.streams.zeromq.sender import Sender
+from tests.adapters.images.dicom_scanner import SECRETS, DicomScanner
 from tests.adapters.listening import free_port
+from tests.adapters.streams.broker import Mosquitto, samples_message
 from tests.cli.processes import PATIENCE_S, running
 from tests.session import scenes
 from tests.session.scenes import COUNT, made

@@ -4,7 +4,7 @@ import numpy as np
 
 from rtcvr.cli import main
 from rtcvr.events import Note, Volume
-from rtcvr_adapters.zeromq import forwarder
+from rtcvr_adapters.streams.zeromq import forwarder
 from tests.adapters.contract_cases import CO2, VOLUMES, bids_physio, nifti
 from tests.adapters.listening import Listening, free_port
 

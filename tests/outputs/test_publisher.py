@@ -12,9 +12,9 @@ from rtcvr.outputs.publisher import Publisher
 from rtcvr.protocol import Protocol
 from rtcvr.quality.report import Call, Trial
 from rtcvr.session.view import Run, View
-from tests.adapters.broker import Mosquitto
 from tests.adapters.examples import example
 from tests.adapters.listening import wait_until
+from tests.adapters.streams.broker import Mosquitto
 
 GOOD = Call(50.0, "good", "", "Carry on.")
 WARN = Call(55.1, "warn", "no-exhale", "Ask for a breath out.")

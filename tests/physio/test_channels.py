@@ -5,7 +5,7 @@ from rtcvr.errors import InputError
 from rtcvr.events import Breaths, Channel, Fault, Note, Samples
 from rtcvr.physio.channels import find_roles, mmhg_per_unit, review
 from rtcvr.protocol.settings import Physio
-from tests.adapters.physio_files import BELT, CO2
+from tests.adapters.physio.files import BELT, CO2
 
 NOISE = np.random.default_rng(0).normal(0, 0.0003, len(CO2))
 

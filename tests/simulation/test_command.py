@@ -8,7 +8,7 @@ import pytest
 from rtcvr.cli import main
 from rtcvr.protocol import load_protocol
 from rtcvr.simulation import simulate
-from rtcvr_adapters import bids_physio
+from rtcvr_adapters.physio import bids
 
 PROTOCOL = '[task]\ntrials = 3\n[physio]\nco2 = "CH4"\n[imaging]\nsmoothing_fwhm_mm = 4\n'
 
@@ -33,7 +33,7 @@ def test_the_files_hold_the_run_and_its_truth(command):
     bold = nib.load(*files("*_bold.nii.gz"))
     assert np.array_equal(bold.dataobj, np.stack([volume.data for volume in run.volumes()], axis=-1))
     assert np.allclose(bold.affine, run.series.affine) and bold.header.get_zooms()[3] == 2
-    (physio,) = bids_physio.read(str(*files("*_physio.tsv.gz")))
+    (physio,) = bids.read(str(*files("*_physio.tsv.gz")))
     assert (physio.start_s, physio.channels) == (-30, run.physio.channels)
     assert np.allclose(physio.values, run.physio.values, rtol=1e-4)
     assert np.array_equal(nib.load("sim/truth/cvr.nii.gz").dataobj, run.truth.cvr)

@@ -1,0 +1,1 @@
+"""Volumes from files: scanner folders and NIfTI."""

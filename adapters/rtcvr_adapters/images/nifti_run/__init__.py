@@ -1,0 +1,1 @@
+"""The voxels, timing and motion of a NIfTI run, for ``rtcvr_adapters.images.nifti``. Internal."""

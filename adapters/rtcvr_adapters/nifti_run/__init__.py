@@ -1,1 +1,0 @@
-"""The voxels, timing and motion of a NIfTI run, for ``rtcvr_adapters.nifti``. Internal."""

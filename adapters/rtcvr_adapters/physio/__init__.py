@@ -1,0 +1,1 @@
+"""Physio from files, saved or growing."""

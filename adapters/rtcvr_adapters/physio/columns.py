@@ -1,0 +1,149 @@
+"""What a table's columns hold, where nothing says so and their values leave no doubt."""
+
+import itertools
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rtcvr.errors import InputError
+from rtcvr.events import Channel
+from rtcvr_adapters.physio.sampling import Spacing
+
+BREATH_STEP_S = (0.9, 15.0)
+SECONDS = {"s": 1.0, "ms": 1e-3, "min": 60.0}
+_TIME_UNITS = {"s": r"s|secs?|seconds?", "ms": r"ms|msecs?|millisec(ond)?s?", "min": r"mins?|minutes?"}
+_TIME_NAME = re.compile(rf"time|elapsed|^(t|{'|'.join(_TIME_UNITS.values())})$", re.IGNORECASE)
+_NOT_MEASURED = re.compile(r"desired|target|achiev|resting|inspired|\b[fp]ico2", re.IGNORECASE)
+_END_TIDAL = re.compile(r"(?<![a-z])p?et[ _-]?co2|end.?tidal", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """``number`` counts from 1 in the file. ``values`` are its first rows."""
+
+    number: int
+    channel: Channel
+    values: np.ndarray
+
+    @property
+    def is_named(self) -> bool:
+        return self.channel.name != str(self.number)
+
+    @cached_property
+    def finite(self) -> np.ndarray:
+        return self.values[np.isfinite(self.values)]
+
+    def centile(self, percent: float) -> float:
+        return float(np.percentile(self.finite, percent)) if len(self.finite) else np.nan
+
+
+def listing(columns: list[Column]) -> str:
+    ranges = [f"{c.channel.name} ({c.centile(0):.4g} to {c.centile(100):.4g})" for c in columns[:12]]
+    return ", ".join(ranges) + (" and more" if len(columns) > 12 else "")
+
+
+def find_time(columns: list[Column], *, by_content: bool) -> tuple[Column, Spacing] | None:
+    named = [column for column in columns if _TIME_NAME.search(column.channel.name)]
+    rising = [column for column in columns if by_content and _is_rising(column.finite)]
+    for candidates in (named, rising):
+        found = [(column, spacing) for column in candidates if (spacing := Spacing.of(column.values))]
+        if found:  # a step of exactly 1 is more likely a row's number, or a clock that shows whole seconds
+            return min(found, key=lambda pair: 1 in (pair[1].step, pair[1].jitter))
+    return None
+
+
+def stated_time_unit(channel: Channel) -> str | None:
+    text = (channel.unit or channel.name).lower()
+    unit = next((unit for unit, pattern in _TIME_UNITS.items() if re.fullmatch(pattern, text)), None)
+    if unit is None and channel.unit:
+        raise InputError(
+            f"its time is in {channel.unit}; give it in s, ms or min, as in columns=time[s],co2."
+        )
+    return unit
+
+
+def likely_time_units(spacing: Spacing, rows: int, *, has_end_tidal: bool) -> list[str]:
+    """The units in which this step is a breath's length, or a rate at which waveforms are recorded."""
+    per_breath = [u for u, s in SECONDS.items() if BREATH_STEP_S[0] <= spacing.step * s <= BREATH_STEP_S[1]]
+    if has_end_tidal and per_breath and spacing.jitter > 1.05 * spacing.step:
+        return per_breath
+    if spacing.step == 1:
+        return []
+    rates_hz = {unit: spacing.scaled(seconds).rate_hz for unit, seconds in SECONDS.items()}
+    is_likely = {
+        "s": 4 <= rates_hz["s"] <= 50_000,
+        "ms": 4 <= rates_hz["ms"] <= (2000 if rows < 30_000 else 20_000),
+        "min": 4 <= rates_hz["min"] <= 20_000 and rates_hz["min"].is_integer(),
+    }
+    also = per_breath if has_end_tidal and spacing.step >= BREATH_STEP_S[0] else []
+    return [unit for unit in SECONDS if is_likely[unit] or unit in also]
+
+
+def end_tidal_candidates(columns: list[Column]) -> list[Column]:
+    """Columns that could hold one CO2 value a breath: unlike a capnogram, they never near zero."""
+    named = [
+        c for c in columns if "co2" in c.channel.name.lower() and not _NOT_MEASURED.search(c.channel.name)
+    ]
+    if said := [column for column in named if _END_TIDAL.search(column.channel.name)]:
+        return said
+    unnamed = [c for c in columns if not c.is_named and 25 <= c.centile(50) <= 60 and c.centile(95) <= 80]
+    return [column for column in named or unnamed if column.centile(10) > 0.5 * column.centile(50)]
+
+
+def end_tidal_scale(column: Column) -> tuple[float, str | None] | None:
+    """The mmHg in one unit of this column, and what was assumed; None if that is in doubt."""
+    unit = column.channel.unit.lower().replace(" ", "")
+    if unit in ("mmhg", "torr"):
+        return 1.0, None
+    if unit == "kpa":
+        return 7.50062, None
+    if unit in ("%", "pct", "percent", "vol%"):
+        return 7.13, "% is turned into mmHg as dry gas at sea level"
+    if not unit and 20 <= column.centile(50) <= 80:
+        return 1.0, f"its median of {column.centile(50):.0f} can only be mmHg"
+    return None
+
+
+def recognised(columns: list[Column]) -> dict[int, Channel]:
+    """Names for bare columns, by number: a lone train of pulses, and CO2 with its mirror image, O2."""
+    unnamed = [column for column in columns if not column.is_named]
+    names = {}
+    if len(pulses := [column for column in unnamed if _is_pulse_train(column)]) == 1:
+        names[pulses[0].number] = Channel("trigger")
+    gases = [column for column in unnamed[:16] if column not in pulses]
+    pairs = [(*pair, unit) for pair in itertools.permutations(gases, 2) if (unit := _gas_unit(*pair))]
+    if len(pairs) == 1:
+        co2, o2, unit = pairs[0]
+        names |= {co2.number: Channel("CO2", unit), o2.number: Channel("O2", unit)}
+    return names
+
+
+def _is_rising(values: np.ndarray) -> bool:
+    return len(values) > 1 and float(np.mean(np.diff(values) > 0)) > 0.95
+
+
+def _is_pulse_train(column: Column) -> bool:
+    low, high = column.centile(0), column.centile(100)
+    if not high - low > 0.4:
+        return False
+    level = (column.values - low) / (high - low)
+    edges = np.flatnonzero(np.diff((level > 0.5).astype(np.int8)) > 0)
+    if len(edges) < 10 or np.mean(np.abs(level - 0.5) < 0.35) > 0.03:
+        return False
+    steps = np.diff(edges)
+    return bool(np.mean(np.abs(steps - np.median(steps)) <= 1 + 0.02 * np.median(steps)) > 0.8)
+
+
+def _gas_unit(co2: Column, o2: Column) -> str | None:
+    both = np.isfinite(co2.values) & np.isfinite(o2.values)
+    x, y = co2.values[both], o2.values[both]
+    if len(x) < 200 or np.mean((x - x.mean()) * (y - y.mean())) >= -0.6 * x.std() * y.std():
+        return None
+    peak, floor, oxygen = co2.centile(95), co2.centile(2), o2.centile(50)
+    if not -0.1 * peak < floor < 0.3 * peak:
+        return None
+    if 25 <= peak <= 75 and 85 <= oxygen <= 170:
+        return "mmHg"
+    return "% or kPa" if 3.3 <= peak <= 10 and 11 <= oxygen <= 23 else None

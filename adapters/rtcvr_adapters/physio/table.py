@@ -1,0 +1,185 @@
+"""Delimited text, with or without a header: a waveform, or one row a breath. It may still be growing.
+
+Options: ``columns=time[s],co2[mmHg],-,trigger`` names every column (``-`` leaves one out); ``rate=100`` is
+the rate in Hz of a table that has no time column.
+"""
+
+import itertools
+import threading
+from collections.abc import Iterator
+from dataclasses import replace
+
+from rtcvr.errors import InputError
+from rtcvr.events import Breaths, Channel, Event, Fault, Note
+from rtcvr_adapters.address import Address
+from rtcvr_adapters.physio import columns as content
+from rtcvr_adapters.physio.columns import BREATH_STEP_S, SECONDS, Column
+from rtcvr_adapters.physio.sampling import Sampler, Spacing, Stretches
+from rtcvr_adapters.text.decoding import head, named
+from rtcvr_adapters.text.layout import Layout, parse_name
+from rtcvr_adapters.text.rows import RowParser, read_table
+
+_CLOCK = Channel("time of day", "s")
+_IN = {1.0: " in seconds", 1e-3: " in milliseconds", 60.0: " in minutes"}
+
+
+def recognises(address: str) -> bool:
+    return head(Address.parse(address).path) is not None
+
+
+def read(address: str, stop: threading.Event | None = None) -> Iterator[Event]:
+    source = Address.parse(address, ("columns", "rate"))
+    names, rate_hz = source.items("columns"), source.number("rate")
+    with named(source.path):
+        if rate_hz is not None and rate_hz < 0.1:
+            raise InputError(f"rate={rate_hz:g} is too low; give the samples a second.")
+        batches = read_table(source.path, stop, lambda layout: Table(layout, names, rate_hz).feed)
+        yield from itertools.chain.from_iterable(batches)
+
+
+class Table:
+    """Settles what the columns are from the first lines that it is fed."""
+
+    def __init__(self, layout: Layout, names: list[str], rate_hz: float | None, *, stream: str = "") -> None:
+        self._layout, self._rate_hz, self._is_told = layout, rate_hz, bool(names)
+        self._channels = _chosen_channels(layout, names)
+        self._parser = RowParser(layout, list(self._channels))
+        self._stream = stream or f"table ({', '.join(c.name for c in list(self._channels.values())[:4])})"
+        self._columns: list[Column] = []
+        self._time: Column | None = None
+        self._seconds = 1.0
+        self._sampler: Sampler | None = None
+        self._kept: list[Column] = []
+        self._mmhg = 1.0
+        self._stretches = Stretches(self._stream)
+
+    def feed(self, text: str) -> Iterator[Event]:
+        rows = self._parser.parse(text)
+        if not self._columns:
+            pairs = zip(self._channels.items(), rows.values.T, strict=True)
+            self._columns = [Column(index + 1, channel, values) for (index, channel), values in pairs]
+            if findings := "; ".join(self._settle()):
+                yield Note(text=f"In the table, {findings}.")
+        if rows.problem:
+            yield Fault(origin=self._stream, message=rows.problem)
+        values = rows.values[:, [self._columns.index(column) for column in self._kept]]
+        times_s = rows.values[:, self._columns.index(self._time)] * self._seconds if self._time else None
+        if self._sampler:
+            yield from (
+                self._sampler.counted(values) if times_s is None else self._sampler.timed(times_s, values)
+            )
+        elif times_s is not None:
+            for stream, part_s, part in self._stretches.cut(times_s, values):
+                yield Breaths(
+                    stream=stream, times_s=part_s, petco2_mmhg=part[:, 0] * self._mmhg, clock="device"
+                )
+
+    def _settle(self) -> Iterator[str]:
+        """Yields what it has inferred, for the record."""
+        found = content.find_time(self._columns, by_content=not self._is_told and self._rate_hz is None)
+        self._time = found[0] if found else None
+        self._kept = [c for c in self._columns if c is not self._time and c.channel != _CLOCK]
+        if not self._kept:
+            raise self._unclear("it has no column besides time", "give a table with CO2 or a belt")
+        end_tidal = content.end_tidal_candidates(self._kept)
+        if found:
+            unit = content.stated_time_unit(found[0].channel)
+            self._seconds = SECONDS[unit] if unit else self._inferred_seconds(*found, bool(end_tidal))
+            spacing = found[1].scaled(self._seconds)
+            if self._rate_hz and abs(spacing.step * self._rate_hz - 1) > 0.02:
+                raise self._unclear(f"its time column gives {spacing.rate_hz:.5g} Hz", "leave out rate=")
+            if not unit:
+                step = f"{spacing.step:.3g} s between rows"
+                yield f"column {found[0].number} is taken as time{_IN.get(self._seconds, '')} ({step})"
+        elif self._rate_hz:
+            spacing = Spacing(1 / self._rate_hz)
+        else:
+            raise self._unclear(
+                "it has no column of rising times, nor a BIDS sidecar",
+                "add the rate in Hz to its name, as in ?rate=100",
+            )
+        if found and spacing.step >= BREATH_STEP_S[0]:
+            yield from self._settle_breaths(end_tidal)
+        else:
+            yield from self._settle_waveform(spacing)
+
+    def _inferred_seconds(self, time: Column, spacing: Spacing, has_end_tidal: bool) -> float:
+        if self._rate_hz:  # the column may count anything, even rows
+            seconds = 1 / (spacing.step * self._rate_hz)
+            return next((s for s in SECONDS.values() if abs(seconds / s - 1) < 0.02), seconds)
+        units = content.likely_time_units(spacing, len(time.values), has_end_tidal=has_end_tidal)
+        if len(units) != 1:
+            raise self._unclear(
+                f"column {time.channel.name} steps by {spacing.step:.4g} in a unit that is not stated",
+                f"add {self._option({time: f'time[{(units or [*SECONDS])[0]}]'})} to its name, "
+                "with s, ms or min as is right",
+            )
+        return SECONDS[units[0]]
+
+    def _settle_breaths(self, candidates: list[Column]) -> Iterator[str]:
+        co2 = (candidates or self._kept)[0]
+        remedy = f"add {self._option({co2: 'petco2[mmHg]'}, hide=candidates)} to its name"
+        if len(candidates) != 1:
+            raise self._unclear(
+                "it has a row a breath, but no one column is clearly end-tidal CO2",
+                f"{remedy}, with petco2 in the right place and unit (mmHg, kPa or %)",
+            )
+        if (scale := content.end_tidal_scale(co2)) is None:
+            raise self._unclear(
+                f"the unit of column {co2.channel.name} does not give mmHg",
+                f"{remedy}, with mmHg, kPa or % as is right",
+            )
+        self._kept, (self._mmhg, assumed) = [co2], scale
+        if assumed:
+            yield f"column {co2.channel.name} is taken as end-tidal CO2 ({assumed})"
+
+    def _settle_waveform(self, spacing: Spacing) -> Iterator[str]:
+        names = content.recognised(self._kept)
+        channels = tuple(
+            replace(names[c.number], name=f"{c.number}: {names[c.number].name}")
+            if c.number in names
+            else c.channel
+            for c in self._kept
+        )
+        self._sampler = Sampler(self._stream, channels, spacing)
+        if names:
+            told = (f"{n} as {c.name}" for n, c in sorted(names.items()))
+            yield f"the values mark column {', '.join(told)} (the columns= option overrides that)"
+
+    def _option(self, changes: dict[Column, str], hide: list[Column] | None = None) -> str:
+        """The ``columns`` option that says what is known so far."""
+        names = {c: c.channel.name + (c.channel.unit and f"[{c.channel.unit}]") for c in self._columns}
+        if self._time and not self._time.is_named:
+            names[self._time] = "time"
+        by_index = {
+            c.number - 1: name for c, name in (names | dict.fromkeys(hide or [], "-") | changes).items()
+        }
+        return "?columns=" + ",".join(by_index.get(i, "-") for i in range(self._layout.width))
+
+    def _unclear(self, cause: str, remedy: str) -> InputError:
+        found = content.listing(self._columns)
+        if texts := [str(i + 1) for i, kind in enumerate(self._layout.kinds) if kind == "text"]:
+            found += f"; column {' and '.join(texts[:4])} is left out, as it holds text and not bare numbers"
+        return InputError(f"{cause}. Its columns are {found}; {remedy}.")
+
+
+def _chosen_channels(layout: Layout, names: list[str]) -> dict[int, Channel]:
+    if names and not layout.width <= len(names) <= len(layout.columns):
+        raise InputError(
+            f"it has {layout.width} columns, and columns= names {len(names)}; "
+            "name each, with - for one to leave out."
+        )
+    chosen = {}
+    for index, channel in enumerate(map(parse_name, names) if names else layout.columns):
+        kind = layout.kinds[index]
+        if kind == "clock" and channel.name != "-":
+            chosen[index] = _CLOCK
+        elif (
+            kind != "text"
+            and channel.name not in ("", "-")
+            and (kind == "number" or layout.is_named(index) or names)
+        ):
+            chosen[index] = channel
+    if not chosen:
+        raise InputError("columns= leaves no column of numbers; name at least one.")
+    return chosen

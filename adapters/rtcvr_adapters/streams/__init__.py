@@ -1,0 +1,1 @@
+"""Live transports, and the messages that they carry."""

@@ -1,0 +1,1 @@
+"""The handling of text that the readers share."""
