@@ -69,8 +69,7 @@ class Engine:
     ) -> None:
         self._protocol, self._series = protocol, series
         self._masks, self._store, self._stopwatch = masks or Masks(), store or MemoryStore(), stopwatch
-        self._physiology = Physiology(protocol)
-        self._judge = Judge(protocol, self._physiology, series, standby=standby)
+        self._standby = standby
         self._grey = Reference("gm", np.ones(1), max_gap_s=30.0)
         self._pipeline: Pipeline | None = None
         self._scan: Scan | None = None
@@ -78,12 +77,22 @@ class Engine:
         self._silent: set[str] = set()
         self._notices: list[Notice] = []
         self._is_finished = self._was_stopped = False
+        self._is_scan_over = False
         if series:
-            from rtcvr.estimators.mapper import Mapper  # loads the kernels, which physio alone does not need
-
             warm_up(protocol)
             self._masks.check(series)
-            self._mapper = Mapper(make_plan(protocol, series))
+        self.forget_physio()
+
+    def forget_physio(self) -> None:
+        """Drop all physio and what came of it, so that it can be given again with other times."""
+        self._physiology = Physiology(self._protocol)
+        self._judge = Judge(self._protocol, self._physiology, self._series, standby=self._standby)
+        if self._is_scan_over:
+            self._judge.end_scan(self._last_volume_s())
+        if self._series:
+            from rtcvr.estimators.mapper import Mapper  # loads the kernels, which physio alone does not need
+
+            self._mapper = Mapper(make_plan(self._protocol, self._series))
 
     @property
     def time_s(self) -> float:
@@ -164,6 +173,7 @@ class Engine:
                     self._physiology.update(event)
             case SeriesEnd():
                 self._silent.discard(SCANNER)
+                self._is_scan_over = True
                 self._judge.end_scan(self._last_volume_s())
             case Silence():
                 self._silent.add(event.stream)

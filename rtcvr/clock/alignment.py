@@ -1,15 +1,11 @@
 """Where a run lies on a physio stream's clock, and how that is known."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from rtcvr.events import Breaths, Channel, Samples
-
-Physio = Samples | Breaths
-Layout = tuple[Channel, ...]
-"""The channels that come together in an event; none for per-breath values."""
+from rtcvr.clock.pieces import Physio
+from rtcvr.events import Breaths
 
 LEAD_S = 60.0
 """Physio from this long before the first volume belongs to a run."""
@@ -27,6 +23,7 @@ class Alignment:
     """The run began at ``start_s`` on the stream's clock, on which one of its seconds lasts ``scale``.
 
     ``doubt`` says why it may be wrong and what to do; it is empty if there is no reason to think so.
+    ``flaw`` is something to mend at the source that leaves the timing sure.
     """
 
     stream: str
@@ -35,6 +32,11 @@ class Alignment:
     detail: str
     doubt: str = ""
     scale: float = 1.0
+    flaw: str = ""
+    triggers_end_s: float | None = None
+    """The scan's last trigger, in run time."""
+    is_guess: bool = False
+    """No rule found the run. A live run goes on with the guess; saved files are refused."""
 
     def __str__(self) -> str:
         return f"{self.stream}: {self.detail}{' (doubtful)' if self.doubt else ''}"
@@ -48,6 +50,9 @@ class Alignment:
             "detail": self.detail,
             "doubt": self.doubt or None,
         }
+
+    def doubting(self, doubt: str) -> "Alignment":
+        return replace(self, doubt=f"{doubt} {self.doubt}".strip())
 
     def to_stream_s(self, run_s: float) -> float:
         return self.start_s + run_s * self.scale
@@ -63,47 +68,9 @@ class Alignment:
         return replace(event, start_s=start_s, rate_hz=event.rate_hz * self.scale, clock="run")
 
 
-def as_stated(stream: str, scan_start_s: float | None) -> Alignment:
-    """By the protocol's offset; with none, for a stream that counts from the first volume itself."""
-    if scan_start_s is None:
-        return Alignment(stream, "stated", 0.0, "by its own stated start time")
-    return Alignment(stream, "stated", scan_start_s, f"by the protocol's scan_start_s, {scan_start_s:g} s")
-
-
-def doubts(alignments: Iterable[Alignment]) -> list[str]:
-    return [f"The timing of {known.stream} is doubtful. {known.doubt}" for known in alignments if known.doubt]
-
-
-def layout_of(event: Physio) -> Layout:
-    return event.channels if isinstance(event, Samples) else ()
-
-
-def span_s(event: Physio) -> tuple[float, float] | None:
-    """From the first value to the end of the last; None if there are none."""
-    if isinstance(event, Samples):
-        return (event.start_s, event.end_s) if len(event.values) else None
-    return (float(event.times_s[0]), float(event.times_s[-1])) if len(event.times_s) else None
-
-
-def between(event: Physio, start_s: float = -math.inf, end_s: float = math.inf) -> Physio:
-    """The values from ``start_s`` to just before ``end_s``, without copying."""
-    if isinstance(event, Breaths):
-        part = slice(*event.times_s.searchsorted([start_s, end_s]))
-        return replace(event, times_s=event.times_s[part], petco2_mmhg=event.petco2_mmhg[part])
-    first, last = (
-        math.ceil(min(max((time_s - event.start_s) * event.rate_hz - 1e-3, 0), len(event.values)))
-        for time_s in (start_s, end_s)
-    )
-    if last - first == len(event.values):
-        return event
-    return replace(event, start_s=event.start_s + first / event.rate_hz, values=event.values[first:last])
-
-
-def announcement(event: Physio) -> Physio:
-    """The event's channels with no values, in run time."""
-    empty = between(event, math.inf)
-    return (
-        replace(empty, start_s=0.0, clock="run")
-        if isinstance(empty, Samples)
-        else replace(empty, clock="run")
-    )
+def timing_faults(alignments: Iterable[Alignment]) -> list[str]:
+    faults = []
+    for known in alignments:
+        faults += [f"The timing of {known.stream} is doubtful. {known.doubt}"] * bool(known.doubt)
+        faults += [f"{known.stream}: {known.flaw}"] * bool(known.flaw)
+    return faults

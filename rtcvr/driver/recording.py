@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from rtcvr.clock.alignment import layout_of, span_s
+from rtcvr.clock.pieces import layout_of, span_s
 from rtcvr.errors import InputError, OutputError
 from rtcvr.events import Breaths, Note, ProtocolChoice, Samples, SeriesEnd, Volume
 from rtcvr.imaging.grid import Image, Masks

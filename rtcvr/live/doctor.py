@@ -9,13 +9,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from rtcvr.clock.stream import Stream, channel_problem
+from rtcvr.clock.stream import Stream
 from rtcvr.driver.sources import open_source
 from rtcvr.errors import InputError
 from rtcvr.events import Breaths, Event, Fault, Note, Samples, Series, Volume
 from rtcvr.physio.channels import find_roles
-from rtcvr.physio.triggers import find_trains
 from rtcvr.protocol import Protocol
+from rtcvr.session.channel_check import channel_problem
 from rtcvr.session.faults import explain
 
 _TRIAL_VOLUMES = 48
@@ -147,7 +147,7 @@ def _describe_stream(stream: Stream, protocol: Protocol) -> Iterator[Finding]:
     yield Finding(
         "ok", f"{stream.name}: {stream.heard_s - stream.first_s:.0f} s of data, {stream.clock} clock"
     )
-    events = [event for _, event in list(stream.recent)]
+    events = stream.events
     if breaths := [event.petco2_mmhg for event in events if isinstance(event, Breaths)]:
         yield _describe_values("end-tidal CO2, a value a breath", np.concatenate(breaths), "mmHg")
     for layout in filter(None, stream.announcements):
@@ -162,7 +162,7 @@ def _describe_stream(stream: Stream, protocol: Protocol) -> Iterator[Finding]:
             values = np.concatenate([part.values[:, column] for part in parts])
             yield _describe_values(what, values, channel.unit, must_vary=role in ("co2", "belt"))
     if stream.has_trigger:
-        trains = "; ".join(map(str, find_trains(stream.pulses_s, at_least=3)))
+        trains = "; ".join(map(str, stream.trains()))
         yield Finding("ok" if trains else "note", f"  {trains or 'no triggers yet; run a scan to test them'}")
 
 

@@ -10,7 +10,7 @@ from collections import deque
 
 import numpy as np
 
-from rtcvr.clock.alignment import Physio, between, span_s
+from rtcvr.clock.pieces import Physio, between, span_s
 from rtcvr.driver.recording import Recording, position
 from rtcvr.errors import OutputError
 from rtcvr.events import Breaths, Event, Fault, Samples, Volume

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from rtcvr.clock.alignment import span_s
+from rtcvr.clock.pieces import span_s
 from rtcvr.events import SCANNER, Breaths, Event, Samples, Silence, Volume
 
 _LIMIT_S = 5.0

@@ -66,6 +66,9 @@ class RawRun:
         elif isinstance(event, Breaths) and len(event.times_s):
             self.physio.setdefault((event.stream, ()), []).append(event)
 
+    def forget_physio(self) -> None:
+        self.physio.clear()
+
     def write_bold(self, path: Path) -> None:
         """Voxels keep their type, unless it must hold NaN or varies."""
         dtype = np.result_type(

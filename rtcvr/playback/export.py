@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from rtcvr.clock.alignment import doubts
+from rtcvr.clock.alignment import timing_faults
 from rtcvr.errors import InputError, OutputError
 from rtcvr.events import Fault
 from rtcvr.outputs.bids import Dataset, RawRun
@@ -17,7 +17,7 @@ def export(arrivals: Iterable[Arrival], dataset: Dataset) -> Iterator[tuple[Path
     problems: list[str] = []
 
     def collect(run: OpenRun) -> None:
-        run.listener = collected.setdefault(run, RawRun(run.series, session.protocol)).update
+        run.listener = collected.setdefault(run, RawRun(run.series, session.protocol))
 
     def written() -> Iterator[tuple[Path, list[str]]]:
         if session.faults.failure:
@@ -26,7 +26,7 @@ def export(arrivals: Iterable[Arrival], dataset: Dataset) -> Iterator[tuple[Path
             raw = collected.pop(run := session.finished.popleft())
             missing = [f"{raw.missing} volumes never came, and are NaN."] * bool(raw.missing)
             path = dataset.add(raw, [alignment.as_json() for alignment in run.alignments])
-            yield path, [*problems, *missing, *doubts(run.alignments)]
+            yield path, [*problems, *missing, *timing_faults(run.alignments)]
             problems.clear()
 
     session = Session(instead_of_analysis=collect)

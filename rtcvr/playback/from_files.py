@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
 
-import numpy as np
-
-from rtcvr.clock.alignment import TAIL_S, Alignment, Physio
-from rtcvr.clock.blocks import Block
-from rtcvr.clock.feed import coverage_problem, slack_s
-from rtcvr.clock.matching import Match, Wanted, match
+from rtcvr.clock.alignment import TAIL_S, Alignment
+from rtcvr.clock.clues import Brightness, Clues
+from rtcvr.clock.feed import coverage_problem, in_run_time
+from rtcvr.clock.pieces import Physio
+from rtcvr.clock.restart import stitched
+from rtcvr.clock.rules import Placed, place
+from rtcvr.clock.stream import Stream
 from rtcvr.driver.disk_store import DiskStore
 from rtcvr.driver.results import Results
 from rtcvr.driver.runner import Audience
@@ -60,7 +61,7 @@ class _Survey:
 
     tr_s: float
     indices: list[int] = field(default_factory=list)
-    means: list[float] = field(default_factory=list)
+    brightness: Brightness = field(default_factory=Brightness)
 
 
 class Files:
@@ -94,11 +95,11 @@ class Files:
         for first, events in _by_series(events_of(self._bold)):
             self._masks.check(first.series)
             try:
-                matches = self._match(first)
+                matches = self._place(first)
             except InputError as error:
                 problems.append(error)
                 continue
-            physio: list[Physio] = [e for block, known in matches for e in block.in_run_time(known)]
+            physio = [e for stream, known in matches for e in in_run_time(stream.events, known)]
             yield Arrival(offset_s, Prepared(tuple(known for _, known in matches)))
             time_s, is_empty = 0.0, False
             for time_s, item in _to_tail(
@@ -112,40 +113,39 @@ class Files:
             )
         self.left_out = [str(problem) for problem in problems]
 
-    def _match(self, first: Volume) -> list[Match]:
+    def _place(self, first: Volume) -> list[Placed]:
         series = first.series
-
-        def count() -> int:
-            return (self._is_one_run and series.volumes) or self._surveys()[series.id].indices[-1] + 1
-
-        def signal() -> tuple[np.ndarray, np.ndarray]:
-            survey = self._surveys()[series.id]
-            return (np.array(survey.indices) + 0.5) * series.tr_s, np.array(survey.means)
-
-        stamp_s = first.stamp_s and first.stamp_s - first.index * series.tr_s
-        matches = match(
-            self._saved.groups, Wanted(tr_s=series.tr_s, count=count, signal=signal, stamp_s=stamp_s)
+        if not self._saved.devices:
+            return []
+        count = (self._is_one_run and series.volumes) or self._surveys()[series.id].indices[-1] + 1
+        clues = Clues(
+            protocol=self._protocol,
+            tr_s=series.tr_s,
+            seen=count,
+            volumes=count,
+            stamp_s=first.stamp_s and first.stamp_s - first.index * series.tr_s,
+            brightness=lambda: self._surveys()[series.id].brightness.read(),
         )
-        for block, known in matches:
-            stream, duration_s = block.stream, count() * series.tr_s
-            if (
-                known.method == "stated"
-                and not self._is_one_run
-                and self._timed_series(block, known) != series.id
-            ):
+        found = list(filter(None, place([stitched(device, clues) for device in self._saved.devices], clues)))
+        for stream, known in found:
+            if known.is_guess:
+                raise InputError(known.doubt)
+            is_for_one = known.method == "stated" and not self._is_one_run
+            if is_for_one and self._timed_series(stream, known) != series.id:
                 raise InputError(
                     f"{series.name} is left out, as {stream.name} is timed for another run; replay it alone."
                 )
-            span = known.to_run_s(stream.first_s), known.to_run_s(stream.heard_s)
-            if problem := coverage_problem(
-                stream.name, *span, duration_s, max(slack_s(stream), _MAY_LACK * duration_s)
-            ):
+            span, length_s = (
+                (known.to_run_s(stream.first_s), known.to_run_s(stream.heard_s)),
+                count * series.tr_s,
+            )
+            if problem := coverage_problem(stream, *span, length_s, _MAY_LACK * length_s):
                 raise InputError(problem)
-        return matches
+        return found
 
-    def _timed_series(self, block: Block, known: Alignment) -> str:
+    def _timed_series(self, stream: Stream, known: Alignment) -> str:
         """Physio with a stated start is of one run: the longest that it covers, or the latest of those."""
-        reach_s = known.to_run_s(block.stream.heard_s) / (1 - _MAY_LACK)
+        reach_s = known.to_run_s(stream.heard_s) / (1 - _MAY_LACK)
         lengths_s = {key: len(survey.indices) * survey.tr_s for key, survey in self._surveys().items()}
         return max(reversed(lengths_s), key=lambda key: (lengths_s[key] <= reach_s, lengths_s[key]))
 
@@ -159,9 +159,7 @@ class Files:
             if isinstance(event, Volume):
                 survey = surveys.setdefault(event.series.id, _Survey(event.series.tr_s))
                 survey.indices.append(event.index)
-                survey.means.append(
-                    float(np.nan_to_num(event.data, posinf=0, neginf=0).mean(dtype=np.float64))
-                )
+                survey.brightness.update(event)
         return surveys
 
 

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from rtcvr.clock.blocks import Block
 from rtcvr.clock.stream import Stream
 from rtcvr.driver.sources import Source, events_of
 from rtcvr.errors import InputError
@@ -15,46 +14,48 @@ from rtcvr.protocol import Protocol
 
 @dataclass(frozen=True)
 class Saved:
-    """``groups`` has the alternative blocks of each device; a run takes one block of each."""
+    """``devices`` has the alternative streams of each device; a run takes one stream of each."""
 
-    groups: list[list[Block]]
+    devices: list[list[Stream]]
     remarks: list[Fault | Note]
 
 
 def load(sources: Iterable[Source], protocol: Protocol) -> Saved:
     saved = Saved([], [])
     for source in sources:
-        blocks: dict[str, Block] = {}
+        streams: dict[str, Stream] = {}
         for event in events_of(source):
             if isinstance(event, Samples | Breaths):
-                block = blocks.setdefault(event.stream, Block(Stream(event), protocol))
-                block.stream.add(0.0, event, protocol.physio)
-                block.events.append(event)
+                streams.setdefault(event.stream, Stream(event)).add(0.0, event, protocol.physio)
             elif isinstance(event, Fault | Note):
                 saved.remarks.append(event)
-            elif not blocks:
+            elif not streams:
                 break
-        filled = [block for block in blocks.values() if block.stream.recent]
+        filled = [stream for stream in streams.values() if stream.recent]
         if not filled:
             faults = "".join(f" {r.message}" for r in saved.remarks[-1:] if isinstance(r, Fault))
             name = source if isinstance(source, str | Path) else "A physio source"
             raise InputError(f"{name} holds no physio samples; give a recording of CO2 or a belt.{faults}")
-        saved.groups.extend(_alternatives(filled))
-    if events := [event for group in saved.groups for block in group for event in block.events]:
+        saved.devices.extend(_by_device(filled))
+    if events := [event for device in saved.devices for stream in device for event in stream.events]:
         saved.remarks.extend(review(events, protocol.physio))
     return saved
 
 
-def _alternatives(blocks: Sequence[Block]) -> list[list[Block]]:
-    groups: list[list[Block]] = []
-    for block in blocks:
-        same = (g for g in groups if block.stream.clock != "run" and _channels(g[0]) & _channels(block))
-        if group := next(same, None):
-            group.append(block)
+def _by_device(streams: Sequence[Stream]) -> list[list[Stream]]:
+    """Streams of one file are blocks if they have channels in common, and otherwise share its clock."""
+    devices: list[list[Stream]] = []
+    for stream in streams:
+        same = (d for d in devices if stream.clock != "run" and _channels(d[0]) & _channels(stream))
+        if device := next(same, None):
+            device.append(stream)
         else:
-            groups.append([block])
-    return groups
+            devices.append([stream])
+    for stream, *_ in devices:
+        if stream.clock == devices[0][0].clock:
+            stream.shares_clock = devices[0][0].shares_clock
+    return devices
 
 
-def _channels(block: Block) -> set[str]:
-    return {name for layout in block.stream.announcements for name in [c.name for c in layout] or [""]}
+def _channels(stream: Stream) -> set[str]:
+    return {name for layout in stream.announcements for name in [c.name for c in layout] or [""]}

@@ -4,7 +4,8 @@ import heapq
 import math
 from collections.abc import Iterable, Iterator
 
-from rtcvr.clock.alignment import LEAD_S, Physio, announcement, between, span_s
+from rtcvr.clock.alignment import LEAD_S
+from rtcvr.clock.pieces import Physio, announcement, between, span_s
 from rtcvr.events import Breaths, Event, Volume
 from rtcvr.session.session import Arrival
 

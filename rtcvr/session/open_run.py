@@ -1,21 +1,33 @@
 """A run from its first volume until its last physio: its engine, its feeds, and when it is over."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+import typing
+from collections.abc import Iterable, Mapping
 
-from rtcvr.clock.alignment import TAIL_S, Alignment, Physio, doubts
-from rtcvr.clock.arrivals import Aligner, after_restart
-from rtcvr.clock.feed import Feed, coverage_problem, slack_s
-from rtcvr.clock.stream import Stream, channel_problem
+from rtcvr.clock.alignment import TAIL_S, Alignment, timing_faults
+from rtcvr.clock.feed import Feed
+from rtcvr.clock.feeds import Feeds
+from rtcvr.clock.pieces import Physio
+from rtcvr.clock.stream import Stream
 from rtcvr.engine import Engine
-from rtcvr.events import SCANNER, Event, Fault, Series, SeriesEnd, Silence, Stopped, Volume
+from rtcvr.events import SCANNER, Event, Fault, Note, Series, SeriesEnd, Silence, Stopped, Volume
 from rtcvr.protocol import Protocol
+from rtcvr.session.channel_check import channel_problem
 from rtcvr.session.faults import explain
 from rtcvr.session.stopwatch import Stopwatch
 from rtcvr.session.view import Run
 
 _GIVE_UP_S = TAIL_S + 5  # with no volume for this long, a run has ended or been aborted
 _SUPERSEDED = 3  # volumes of other series
+
+
+class Listener(typing.Protocol):
+    """Takes a run's events, with physio in run time."""
+
+    def update(self, event: Event) -> None: ...
+
+    def forget_physio(self) -> None:
+        """It was misplaced, and comes again from its start."""
 
 
 class OpenRun:
@@ -31,13 +43,16 @@ class OpenRun:
         self.prepared: tuple[Alignment, ...] | None = None
         """For recorded files: how their physio was put into run time beforehand."""
         self.failure = ""
-        self.listener: Callable[[Event], None] | None = engine.update if engine else None
-        self.feeds: dict[str, Feed] = {}
-        self._protocol, self._aligner = protocol, Aligner(series, protocol.physio)
+        self.listener: Listener | None = engine
+        self._protocol, self._feeds = protocol, Feeds(series, protocol)
         self._was_stopped = False
         self._quiet_s = 0.0
         self._others = 0
         self._told_silent: dict[str, Silence] = {}
+
+    @property
+    def feeds(self) -> Mapping[str, Feed]:
+        return self._feeds.latest
 
     @property
     def alignments(self) -> tuple[Alignment, ...]:
@@ -66,11 +81,9 @@ class OpenRun:
             return  # it is the next run's
         if stream.clock == "run" and stream.used_by not in ("", self.series.id):
             return
-        if earlier and earlier.alignment and earlier.stream.recent and stream.recent:
-            known = after_restart(stream, earlier.stream, earlier.alignment)
         if self.prepared is not None:
             known = Alignment(stream.name, "stated", 0.0, "in run time")
-        self.feeds[stream.name] = Feed(stream, known)
+        self._feeds.attach(stream, known)
 
     def take_physio(self, stream: Stream, event: Physio) -> None:
         if (feed := self.feeds.get(stream.name)) and feed.stream is stream:
@@ -80,15 +93,12 @@ class OpenRun:
 
     def take_volume(self, arrived_s: float, volume: Volume) -> None:
         if volume.index >= self.next_index:
-            self._aligner.update(arrived_s, volume)
+            self._feeds.arrivals.update(arrived_s, volume)
             self.volumes, self.next_index = self.volumes + 1, volume.index + 1
         self._quiet_s, self._others = 0.0, 0
         self._release()
         with self.stopwatch("volume"):
             self.tell(volume)
-        for feed in self.feeds.values():
-            if feed.alignment and feed.alignment.method == "triggers":
-                feed.alignment = self._aligner.follow(feed.stream, feed.alignment)
         if self.next_index == self.series.volumes:
             self.end_volumes()
 
@@ -119,18 +129,21 @@ class OpenRun:
         self._was_stopped |= isinstance(event, Stopped)
         try:
             if self.listener:
-                self.listener(event)
+                self.listener.update(event)
         except Exception as error:
             if not self.failure:
                 self.failure = f"The analysis of {self.name} failed. {explain(error)}"
                 self.tell(Fault(origin="rtcvr", message=self.failure))
 
     def advance(self, now_s: float, silent: Mapping[str, Silence]) -> None:
-        """Align what can be aligned, and pass on the physio that is due."""
+        """Place what can be placed, and pass on the physio that is due."""
+        moves = self._feeds.update(now_s, self._whole_count())
+        if moves and self.listener:
+            self.listener.forget_physio()
+        for name, by_s in moves:
+            moved = f"{abs(by_s):.1f} s {'later' if by_s > 0 else 'earlier'}"
+            self.tell(Note(text=f"New evidence put {name} {moved} in the run, which was analysed again."))
         for feed in self.feeds.values():
-            if feed.alignment is None:
-                others = {f.stream: f.alignment for f in self.feeds.values() if f is not feed}
-                feed.alignment = self._aligner.align(feed.stream, others, now_s)
             if feed.alignment and (not self._others or feed.stream.used_by in ("", self.series.id)):
                 feed.stream.used_by = self.series.id
                 feed.stream.used_until_s = feed.alignment.to_stream_s(self._end_s - self.series.tr_s / 2)
@@ -158,15 +171,9 @@ class OpenRun:
         )
 
     def finish(self, streams: Iterable[Stream]) -> None:
-        is_whole = self.next_index == self.series.volumes or not (
-            self.series.volumes or self._was_stopped or self.is_cut_off
-        )
         self.end_volumes()
         self.advance(math.inf, {})
-        for feed in self.feeds.values():
-            if feed.alignment and feed.alignment.method == "triggers":
-                feed.alignment = self._aligner.review(feed.stream, feed.alignment, is_whole=is_whole)
-        for problem in [*doubts(self.alignments), *self._physio_problems(streams)]:
+        for problem in [*timing_faults(self.alignments), *self._physio_problems(streams)]:
             self.tell(Fault(origin="physio", message=problem))
         if self.engine:
             self.engine.finish()
@@ -177,16 +184,18 @@ class OpenRun:
         text = "; ".join(map(str, self.alignments)) or ("not aligned yet" if self.feeds else "no physio")
         return Run(self.name, self.engine.read(maps=maps), text, self.alignments)
 
+    def _whole_count(self) -> int | None:
+        """All the volumes that the scan has, unless that is unknown or it was aborted."""
+        if self.series.volumes:
+            return None if self.is_over and self.next_index < self.series.volumes else self.series.volumes
+        return self.next_index if self.is_over and not (self._was_stopped or self.is_cut_off) else None
+
     def _release(self) -> None:
-        for feed in self.feeds.values():
-            for event in feed.release(self._end_s + TAIL_S):
-                self.tell(event)
+        for event in self._feeds.release(self._end_s + TAIL_S):
+            self.tell(event)
 
     def _physio_problems(self, streams: Iterable[Stream]) -> list[str]:
-        problems = [
-            coverage_problem(name, feed.first_s, feed.reach_s, self._end_s, slack_s(feed.stream))
-            for name, feed in self.feeds.items()
-        ]
+        problems = self._feeds.coverage_problems(self._end_s)
         for stream in streams:
             if stream.name not in self.feeds and stream.clock == "run" and stream.used_by:
                 problems.append(f"{stream.name} counts from an earlier run and is not used; give this run's.")

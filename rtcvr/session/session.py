@@ -9,8 +9,9 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from rtcvr.clock.alignment import LEAD_S, Alignment, Physio, doubts
-from rtcvr.clock.stream import Stream, channel_problem
+from rtcvr.clock.alignment import LEAD_S, Alignment, timing_faults
+from rtcvr.clock.pieces import Physio
+from rtcvr.clock.stream import Stream
 from rtcvr.engine import Engine
 from rtcvr.errors import InputError
 from rtcvr.events import (
@@ -30,6 +31,7 @@ from rtcvr.events import (
 from rtcvr.imaging.grid import Masks
 from rtcvr.imaging.store import MemoryStore, VoxelStore
 from rtcvr.protocol import Protocol, parse_protocol
+from rtcvr.session.channel_check import channel_problem
 from rtcvr.session.faults import Faults
 from rtcvr.session.open_run import OpenRun
 from rtcvr.session.standby import Standby
@@ -121,7 +123,9 @@ class Session:
 
     def problems(self) -> list[str]:
         """What is wrong at this moment and will stay so until someone acts."""
-        problems = [text for run in self.runs for text in (*doubts(run.alignments), run.failure) if text]
+        problems = [
+            text for run in self.runs for text in (*timing_faults(run.alignments), run.failure) if text
+        ]
         if SCANNER in self.silent and self.runs and self.runs[-1].lacks_volumes is None:
             problems.append("Volumes have stopped; if the scanner is still running, check its export.")
         if self._prepared is None:

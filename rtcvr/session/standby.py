@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 
-from rtcvr.clock.alignment import LEAD_S, Alignment, Physio
+from rtcvr.clock.alignment import LEAD_S, Alignment
 from rtcvr.clock.feed import Feed
+from rtcvr.clock.pieces import Physio
 from rtcvr.clock.stream import Stream
 from rtcvr.engine import Engine
 from rtcvr.events import Silence

@@ -1,5 +1,6 @@
 """The run truly starts at START_S on the device's clock, or at NOON in Unix time."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -25,13 +26,18 @@ def align(triggers_s, *, clock="device", scale=1.0, settings=None, **volumes):
     return alignment, alignment.start_s - start_s, run
 
 
+def assert_maps_of_physio_in_run_time(run):
+    (expected,) = replay(made().volumes, [[made().physio]], made().protocol)
+    assert run.snapshot.quality.current.state == expected.snapshot.quality.current.state
+    for name in ("cvr", "delay"):
+        np.testing.assert_allclose(run.snapshot.image(name), expected.snapshot.image(name), atol=1e-3)
+
+
 def test_triggers_give_the_maps_of_physio_in_run_time():
     alignment, error_s, run = align(TRIGGERS, late_s=2.7)
     assert (alignment.method, alignment.doubt, scenes.faults(run)) == ("triggers", "", "")
     assert abs(error_s) < 1e-6 and "triggers" in run.alignment
-    (expected,) = replay(made().volumes, [[made().physio]], made().protocol)
-    for name in ("cvr", "delay"):
-        np.testing.assert_allclose(run.snapshot.image(name), expected.snapshot.image(name), atol=1e-3)
+    assert_maps_of_physio_in_run_time(run)
 
 
 @pytest.mark.parametrize(
@@ -51,10 +57,25 @@ def test_awkward_triggers(triggers_s, options):
     assert (alignment.method, alignment.doubt) == ("triggers", "") and abs(error_s) < 0.011
 
 
-def test_a_wrong_guess_of_dummies_is_flagged_with_the_right_number():
+def test_a_wrong_guess_of_dummies_is_corrected_by_the_count_of_triggers():
     _, error_s, run = align(DUMMIES[2:] + TRIGGERS)
-    assert error_s == pytest.approx(-TR_S) and "dummy_triggers = 1" in scenes.faults(run)
-    assert "doubtful" in run.alignment
+    assert error_s == pytest.approx(0, abs=0.011) and "dummy_triggers = 1" in scenes.faults(run)
+    assert_maps_of_physio_in_run_time(run)
+
+
+@pytest.mark.parametrize("planned", [COUNT, None])
+def test_a_slow_export_is_not_left_as_dummy_scans(planned):
+    alignment, error_s, run = align(TRIGGERS, late_s=5.0, volumes=planned)
+    assert (alignment.doubt, scenes.faults(run)) == ("", "") and error_s == pytest.approx(0, abs=0.011)
+    assert "4.0 s later in the run" in run.snapshot.notices[-1].text
+    assert_maps_of_physio_in_run_time(run)
+
+
+def test_a_slow_export_names_both_causes_until_the_triggers_can_be_counted():
+    sources = physio_arrivals(made().physio, START_S), volume_arrivals(made(), late_s=5.0)
+    _, runner = scenes.play((a for a in scenes.watched(*sources) if a.time_s < NOON + 60), finish=False)
+    (fault,) = runner.read().faults
+    assert "5 s after their triggers: the export is slow, or the first triggers were dummy" in fault.text
 
 
 def test_clock_drift_is_followed():
@@ -90,11 +111,17 @@ def test_a_second_device_is_timed_by_the_triggers_of_the_first():
     assert [a.start_s for a in run.alignments] == pytest.approx([START_S, 5.0], abs=0.011)
 
 
-def test_a_device_whose_clock_starts_again_is_rejoined_and_flagged():
-    before = [a for a in physio_arrivals(made().physio, START_S) if a.time_s < NOON + 50]
-    after = [a for a in physio_arrivals(made().physio, -50.0) if a.time_s > NOON + 52]
+@pytest.mark.parametrize("triggers_s", [TRIGGERS, None], ids=["triggers", "none"])
+def test_a_device_whose_clock_starts_again_is_rejoined_and_still_covers_the_run(triggers_s):
+    physio = with_triggers(made().physio, triggers_s)
+    before = [a for a in physio_arrivals(physio, START_S) if a.time_s < NOON + 50]
+    after = [a for a in physio_arrivals(physio, -50.0, at_s=NOON + 0.1) if a.time_s > NOON + 52]
     (run,), _ = scenes.play(scenes.watched(before, after, volume_arrivals(made())))
-    assert run.alignments[0].start_s == pytest.approx(-50, abs=0.05) and "started again" in scenes.faults(run)
+    (alignment,) = run.alignments
+    assert alignment.start_s == pytest.approx(-50, abs=0.011 if triggers_s else 0.6)
+    assert bool(alignment.doubt) == (triggers_s is None)
+    assert re.search("started again during the run, at (49|50) s", scenes.faults(run))
+    assert "covers" not in scenes.faults(run)
 
 
 def test_an_earlier_scan_in_the_backlog_of_a_growing_file_is_not_taken():
