@@ -8,6 +8,7 @@ from rtcvr.protocol.settings import Task
 from rtcvr.quality.power import Spectrum
 
 State = Literal["waiting", "good", "warn", "fallback", "stop"]
+Result = Literal["ok", "doubt", "failed", "unchecked"]
 REFERENCES = ("petco2", "rvt", "gm")
 
 
@@ -19,6 +20,15 @@ class Call:
     state: State
     cause: str
     advice: str
+
+
+@dataclass(frozen=True)
+class Check:
+    """One of ``sensors``, ``task``, ``timing``, ``head``, ``images`` and ``response``, with a sentence."""
+
+    name: str
+    result: Result
+    text: str
 
 
 @dataclass(frozen=True)
@@ -53,6 +63,7 @@ class Report:
     task: Task
     sufficient_power_pct: float
     is_final: bool = False
+    checks: tuple[Check, ...] = ()
     trials: tuple[Trial, ...] = ()
     spectra: Mapping[str, Spectrum] = field(default_factory=dict)
     band_hz: tuple[float, float] | None = None
@@ -84,6 +95,7 @@ class Report:
                 "verdict": self.current.state,
                 "cause": self.current.cause,
                 "advice": self.current.advice,
+                "checks": [asdict(check) for check in self.checks],
                 "trusted_reference": self.trusted_reference,
                 "relative_power": self.relative_power,
                 "sufficient": self.sufficient,
