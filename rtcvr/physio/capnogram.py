@@ -33,6 +33,7 @@ class Exhale:
     swing_mmhg: float
     width_s: float
     is_end_tidal: bool
+    is_clipped: bool = False
 
 
 def _trimmed_mean(window: deque[float]) -> float:
