@@ -7,30 +7,15 @@ import numpy as np
 
 from rtcvr.simulation.noise import blur, wander
 from rtcvr.simulation.person import Person
-from rtcvr.simulation.scenarios import LEAD_S, TAIL_S, Script
+from rtcvr.simulation.script import LEAD_S, TAIL_S, Script
+from rtcvr.simulation.trials import Trial, gas_target_mmhg
 
 INHALE, EXHALE, HOLD = range(3)
 DEAD_SPACE_L = 0.15
 _SETTLE_S = 60.0  # before the recording, for the CO2 store and the brain's response
 _PACED_S = 24.0
-
-
-@dataclass(frozen=True, kw_only=True)
-class Trial:
-    """One hold or gas block as it really went. ``cause`` is the scenario that spoiled it.
-
-    ``exhale_due_s`` is when the end of the exhale after a full hold reaches the CO2 sensor, or would have.
-    """
-
-    number: int
-    onset_s: float
-    hold_s: float
-    exhale_due_s: float
-    cause: str | None
-
-    @property
-    def failed(self) -> bool:
-        return self.cause is not None
+_PANTING_S, _PANT_L = 10.0, 0.4
+_RECOVERY_S = 6.0  # of free breathing after a hold, at least
 
 
 class Phase(NamedTuple):
@@ -64,41 +49,6 @@ class Breathing:
         return self.from_l[phase] + (self.to_l - self.from_l)[phase] * moved
 
 
-def perform_trials(script: Script, person: Person) -> tuple[Trial, ...]:
-    trials = []
-    for number, onset_s in enumerate(script.onsets_s, 1):
-        random, full_s = script.random("trial", number), script.task.hold_s or 0.0
-        cause = script.scenario if number in script.failing else None
-        exhale_s = 0.0
-        if script.task.kind == "breath-hold":
-            onset_s += person.offset_s + person.jitter_s * float(np.clip(random.normal(), -2, 2))
-            full_s *= random.uniform(0.9, 1.1)
-            exhale_s = person.exhale_s
-        done = {"no-hold": 0.0, "gas-no-step": 0.0, "short-hold": random.uniform(0.25, 0.5)}
-        trials.append(
-            Trial(
-                number=number,
-                onset_s=onset_s,
-                hold_s=full_s * done.get(cause or "", 1.0),
-                exhale_due_s=onset_s + full_s + exhale_s + person.line_delay_s,
-                cause=cause,
-            )
-        )
-    return tuple(trials)
-
-
-def gas_target_mmhg(script: Script, trials: tuple[Trial, ...], time_s: np.ndarray) -> np.ndarray:
-    """The change in end-tidal CO2 that the gas aims for. A sine's step runs from trough to crest."""
-    task, share = script.task, np.zeros_like(time_s)
-    for trial in trials if task.kind == "gas" else ():
-        since_s = time_s - trial.onset_s
-        if task.waveform == "block":
-            share += (since_s >= 0) & (since_s < trial.hold_s)
-        elif trial.hold_s and task.period_s:
-            share += 0.5 * np.sin(2 * np.pi * np.clip(since_s / task.period_s, 0, 1))
-    return (task.step_mmhg or 0.0) * share
-
-
 def breathe(script: Script, person: Person, trials: tuple[Trial, ...]) -> Breathing:
     chest = _Chest(script, person, trials)
     if script.task.kind == "breath-hold":
@@ -111,7 +61,7 @@ def breathe(script: Script, person: Person, trials: tuple[Trial, ...]) -> Breath
 
 class _Chest:
     def __init__(self, script: Script, person: Person, trials: tuple[Trial, ...]) -> None:
-        self._person = person
+        self._script, self._person = script, person
         self._random = script.random("breaths")
         self._air_hunger = 0.0  # extra ventilation, which fades with each breath
         self.phases = [Phase(EXHALE, -LEAD_S - _SETTLE_S, 0.0, 1.0)]
@@ -121,19 +71,26 @@ class _Chest:
         swing = 0.2 if script.task.kind == "rest" else 0.06
         self._urge = swing * ~is_flat * wander(script.random("urge"), self._time_s, (30, 150))
         # Raised CO2 deepens breathing some seconds later; lowered CO2 is reached by breathing deeply.
-        self._deepening = 1 + 0.05 * blur(np.abs(gas_target_mmhg(script, trials, self._time_s - 12)), 6)
+        self._deepening = 1 + 0.05 * blur(
+            np.abs(gas_target_mmhg(script, person, trials, self._time_s - 12)), 6
+        )
 
     @property
     def now_s(self) -> float:
         return self.phases[-1].end_s
 
     def perform(self, trial: Trial) -> None:
-        person = self._person
-        inhale_s = 1.5 if person.holds_after_inhale and trial.hold_s else 0.0
+        script, person = self._script, self._person
+        due_s = script.blocks[trial.number - 1].onset_s
+        exhales = not script.during("no-exhale", due_s)
+        deep_l = float(script.size("deep-hold", due_s, 0.0)) * exhales
+        inhale_s = (2.5 if deep_l else 1.5 * person.holds_after_inhale) * bool(trial.hold_s)
         ready_s = trial.onset_s - inhale_s
-        if person.paced_breaths_per_min:
+        if pants_per_min := float(script.size("panting", due_s, 0.0)):
+            self._pant_until(ready_s, 60 / pants_per_min)
+        elif person.paced_breaths_per_min:
             breath_s = 60 / person.paced_breaths_per_min
-            count = int(min(_PACED_S, ready_s - self.now_s - 6) / breath_s)
+            count = int(min(_PACED_S, ready_s - self.now_s - _RECOVERY_S) / breath_s)
             self.breathe_until(ready_s - count * breath_s)
             for _ in range(count):
                 self._breath(breath_s * self._random.uniform(0.97, 1.0), may_stumble=False)
@@ -141,7 +98,7 @@ class _Chest:
         else:
             self.breathe_until(ready_s)
         if trial.hold_s:
-            self._hold(trial, inhale_s)
+            self._hold(trial, inhale_s, deep_l, exhales=exhales)
 
     def breathe_until(self, end_s: float) -> None:
         """Free breathing, with the last breath stretched or cut to end on time."""
@@ -153,13 +110,20 @@ class _Chest:
                 breath_s = left_s if left_s < 1.2 * breath_s else left_s / 2
             self._breath(breath_s, may_stumble=True)
 
-    def _hold(self, trial: Trial, inhale_s: float) -> None:
+    def _pant_until(self, end_s: float, breath_s: float) -> None:
+        count = int(min(_PANTING_S, end_s - self.now_s - _RECOVERY_S) / breath_s)
+        self.breathe_until(end_s - max(count, 0) * breath_s)
+        for _ in range(count):
+            self._add(INHALE, breath_s / 2, _PANT_L * self._random.uniform(0.8, 1.2), 1.5)
+            self._add(EXHALE, breath_s / 2, 0.0, 1.5)
+
+    def _hold(self, trial: Trial, inhale_s: float, deep_l: float, *, exhales: bool) -> None:
         person, random = self._person, self._random
         if inhale_s:
-            self._add(INHALE, inhale_s, person.depth_l * random.uniform(1.1, 1.8), 1.0)
+            self._add(INHALE, inhale_s, deep_l or person.depth_l * random.uniform(1.1, 1.8), 1.0)
         held_l = self.phases[-1].volume_l
         self._add(HOLD, trial.hold_s, held_l + random.uniform(-0.05, 0.02), 0.0)
-        if trial.cause != "no-exhale":
+        if exhales:
             self._add(EXHALE, person.exhale_s, min(held_l, 0.0) - random.uniform(0.15, 0.5), 0.0)
         self._air_hunger = random.uniform(1.8, 2.8) * min(1.0, trial.hold_s / 20)
 

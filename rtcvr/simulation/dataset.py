@@ -16,7 +16,6 @@ from rtcvr.outputs.files import write_bytes, write_image, write_json, write_tabl
 from rtcvr.protocol import protocol_toml
 from rtcvr.simulation.phantom import LABELS
 from rtcvr.simulation.run import SimulatedRun
-from rtcvr.simulation.scenarios import SCENARIOS
 from rtcvr.simulation.truth import Truth
 
 _MIN_SIDE = 8
@@ -98,7 +97,7 @@ def _write_bold(path: Path, run: SimulatedRun, volumes: Iterable[Volume]) -> Non
     raw.write_bold(path)
     sidecar: dict[str, Any] = {
         "TaskName": scenario,
-        "TaskDescription": f"Simulated: {SCENARIOS[scenario]}.",
+        "TaskDescription": f"Simulated: {run.truth.script.description}.",
         "RepetitionTime": series.tr_s,
     }
     if series.slice_times_s:
@@ -118,6 +117,11 @@ def _write_physio(path: Path, run: SimulatedRun) -> None:
     write_json(_sidecar(path), sidecar | {c.name: {"Units": c.unit} for c in physio.channels if c.unit})
 
 
+def _finite(record: dict[str, Any]) -> dict[str, Any]:
+    """JSON has no infinity."""
+    return {key: None if value in (np.inf, -np.inf) else value for key, value in record.items()}
+
+
 def _write_truth(folder: Path, truth: Truth) -> None:
     for name in ("cvr", "delay", "ttp", "labels", "mask", "grey", "lesion"):
         image = getattr(truth, name)
@@ -130,6 +134,7 @@ def _write_truth(folder: Path, truth: Truth) -> None:
         "scenario": truth.script.scenario,
         "seed": truth.script.seed,
         "fault_start_s": truth.fault_start_s,
+        "conditions": [_finite(dataclasses.asdict(each)) for each in truth.script.conditions],
         "person": dataclasses.asdict(truth.person),
         "trials": [dataclasses.asdict(trial) for trial in truth.trials],
         "labels": LABELS,

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtcvr.simulation.breathing import EXHALE, HOLD, INHALE, Breathing, Trial, gas_target_mmhg
+from rtcvr.simulation.breathing import EXHALE, HOLD, INHALE, Breathing
 from rtcvr.simulation.person import Person
-from rtcvr.simulation.scenarios import Script
+from rtcvr.simulation.script import Script
+from rtcvr.simulation.trials import Trial, gas_target_mmhg
 
 _FILL_S = 12.0
 _DRIFT_S = 150.0
@@ -38,8 +39,13 @@ def exchange_gas(script: Script, person: Person, breathing: Breathing, trials: t
         # Paced and recovery breathing wash out the body's slower stores.
         mmhg += person.drift_mmhg * np.expm1(-np.maximum(breathing.end_s, 0) / _DRIFT_S)
     elif script.task.kind == "gas":
-        target_mmhg = gas_target_mmhg(script, trials, (breathing.start_s + breathing.end_s) / 2)
-        mmhg = np.maximum(mmhg + _approach(0.0, target_mmhg, kept**1.5), _LOWEST_MMHG)
+        target_mmhg = gas_target_mmhg(script, person, trials, (breathing.start_s + breathing.end_s) / 2)
+        left = (
+            np.exp((breathing.start_s - breathing.end_s) / person.wash_in_s)
+            if person.wash_in_s
+            else kept**1.5
+        )
+        mmhg = np.maximum(mmhg + _approach(0.0, target_mmhg, left), _LOWEST_MMHG)
         mixture_mmhg = np.minimum(mmhg, person.baseline_mmhg + target_mmhg) - script.random("gas").uniform(
             4, 9
         )

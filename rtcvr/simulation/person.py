@@ -1,8 +1,11 @@
 """A participant and the equipment on them, drawn at random."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
-from rtcvr.simulation.scenarios import Script
+from rtcvr.simulation.script import Script
+
+ResponseName = Literal["cohort", "canonical"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,9 +30,28 @@ class Person:
     belt_gain: float  # per litre; negative for an inverted belt
     belt_drift_l: float
     belt_noise_l: float
+    reactivity: float = 1.0  # times the usual CVR
+    tau_s: float | None = None  # the vessels' time constant; None for the canonical HRF
+    delivery_s: float = 0.0  # from the valve to the mouth
+    wash_in_s: float | None = None  # the lungs' time constant for a fixed mixture; None if CO2 is targeted
 
 
-def draw_person(script: Script) -> Person:
+def draw_person(script: Script, response: ResponseName) -> Person:
+    person = _draw_breathing(script)
+    if response == "cohort":
+        # Together these give the lag, time constant and size of the real gas runs in docs/simulator.md.
+        between = script.random("response").uniform
+        person = replace(person, reactivity=between(0.65, 1.5), tau_s=between(4, 12))
+        if script.task.waveform == "block":  # only a machine that targets CO2 can make a sine
+            person = replace(person, delivery_s=between(4, 10), wash_in_s=between(6, 18))
+    for variant in script.named("half-response"):
+        person = replace(person, reactivity=variant.size or 0.0)
+    for variant in script.named("late-peak"):
+        person = replace(person, tau_s=variant.size)
+    return person
+
+
+def _draw_breathing(script: Script) -> Person:
     """The seed alone decides, except that someone who breathes in after a hold has held with empty lungs."""
     random = script.random("person")
     between = random.uniform
@@ -39,7 +61,7 @@ def draw_person(script: Script) -> Person:
         paced_breaths_per_min=paced_rate if random.random() < 0.6 else None,
         depth_l=0.15 + between(4.5, 7.5) / rate,
         irregularity=between(0.05, 0.18),
-        holds_after_inhale=random.random() < 0.3 and script.scenario != "no-exhale",
+        holds_after_inhale=random.random() < 0.3 and not script.named("no-exhale"),
         exhale_s=between(1.0, 3.0),
         offset_s=between(-2.0, 3.0),
         jitter_s=between(0.1, 0.6),

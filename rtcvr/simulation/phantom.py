@@ -7,7 +7,7 @@ import numpy as np
 FIELD_OF_VIEW_MM = np.array([180.0, 216.0, 140.0])
 LABELS = {"white": 1, "grey": 2, "ventricles": 3, "lesion": 4, "scalp": 5}
 STRETCHES = np.geomspace(0.6, 1.8, 23)
-"""The factors by which a response can be slower than the canonical one."""
+"""The factors by which a response can be slower than the person's usual one."""
 
 _BRAIN_MM = (68.0, 86.0, 56.0)
 _BRIGHTNESS = {"white": 750.0, "grey": 1000.0, "ventricles": 1350.0, "scalp": 380.0}
@@ -17,7 +17,7 @@ _WHITE_LATE_S, _LESION_LATE_S = 2.0, 5.0
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Phantom:
-    """``cvr`` is in %/mmHg. ``late_s`` counts from typical grey matter. ``stretch`` 1 is canonical."""
+    """``cvr`` is in %/mmHg. ``late_s`` counts from typical grey matter. ``stretch`` 1 is usual."""
 
     brightness: np.ndarray
     labels: np.ndarray
@@ -40,7 +40,14 @@ def coordinates_mm(shape: tuple[int, int, int]) -> list[np.ndarray]:
     return [(affine[k, k] * index + affine[k, 3]).astype(np.float32) for k, index in enumerate(indices)]
 
 
-def build_phantom(shape: tuple[int, int, int], random: np.random.Generator, *, vary_speed: bool) -> Phantom:
+def build_phantom(
+    shape: tuple[int, int, int],
+    random: np.random.Generator,
+    *,
+    vary_speed: bool,
+    territory_late_s: float = 0.0,
+) -> Phantom:
+    """The late territory is about that of the right middle cerebral artery."""
     space = _Space(shape, random)
     shares = _tissue_shares(space)
     signal = {name: share * _BRIGHTNESS[name] for name, share in shares.items()}
@@ -53,6 +60,7 @@ def build_phantom(shape: tuple[int, int, int], random: np.random.Generator, *, v
     healthy = (_GREY_CVR * signal["grey"] + _WHITE_CVR * signal["white"]) * (1 + 0.1 * space.field(70))
     cvr = (1 - lesion) * healthy + lesion * _LESION_CVR * (signal["grey"] + signal["white"])
     late_s = (1 - lesion) * _WHITE_LATE_S * shares["white"] + lesion * _LESION_LATE_S + 0.6 * space.field(90)
+    late_s += territory_late_s * (space.depth_mm((55, 0, 5), (38, 60, 45)) > 0)
     slowness = np.clip(np.exp(0.25 * space.field(80)), STRETCHES[0], STRETCHES[-1])
     return Phantom(
         brightness=(total * coil * (1 + 0.03 * space.field(22))).astype(np.float32),

@@ -1,22 +1,25 @@
 """One simulated run, put together."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import get_args
 
 import numpy as np
 
+from rtcvr.errors import ProtocolError
 from rtcvr.events import Samples, Series, Volume
 from rtcvr.protocol import Protocol, Task
-from rtcvr.simulation.breathing import breathe, perform_trials
-from rtcvr.simulation.lungs import end_tidal, exchange_gas
+from rtcvr.simulation.body import live
+from rtcvr.simulation.lungs import end_tidal
 from rtcvr.simulation.movement import jerks, sway
-from rtcvr.simulation.person import draw_person
+from rtcvr.simulation.person import ResponseName, draw_person
 from rtcvr.simulation.phantom import grid_affine
+from rtcvr.simulation.recording import record
 from rtcvr.simulation.scanner import scan
-from rtcvr.simulation.scenarios import complete_task, write_script
-from rtcvr.simulation.sensors import record
+from rtcvr.simulation.scenarios import Condition
+from rtcvr.simulation.script import complete_task, write_script
 from rtcvr.simulation.truth import Truth
 
 
@@ -37,6 +40,9 @@ def simulate(
     seed: int = 0,
     from_trial: int = 1,
     failing_trials: int | None = None,
+    faults: Sequence[Condition | str] = (),
+    variants: Sequence[Condition | str] = (),
+    response: ResponseName = "canonical",
     task: Task | None = None,
     shape: tuple[int, int, int] = (40, 48, 28),
     tr_s: float = 1.5,
@@ -52,19 +58,28 @@ def simulate(
     to the end. ``volumes`` defaults to the task's length. ``noise`` scales the images' noise and drift.
     Without ``sways`` the head has no small motion. ``vary_speed`` stretches the response from place to
     place, independently of its arrival. ``slice_timing`` acquires slices interleaved, not all at once.
+
+    ``faults`` and ``variants`` are added to the scenario; a bare name has its usual size, for the whole run.
+    With the ``canonical`` response, gas arrives at once and the brain responds just as ``lagged`` assumes.
     """
-    task = complete_task(scenario, task)
+    if response not in get_args(ResponseName):
+        raise ProtocolError(f"There is no response {response!r}; choose cohort or canonical.")
+    conditions = [Condition(each) if isinstance(each, str) else each for each in (*faults, *variants)]
+    task = complete_task([scenario, *(each.name for each in conditions)], task)
     series = _series(scenario, seed, shape, tr_s, slice_timing)
     duration_s = None if volumes is None else volumes * tr_s
     script = write_script(
-        scenario, task, seed=seed, duration_s=duration_s, from_trial=from_trial, failing=failing_trials
+        scenario,
+        task,
+        conditions,
+        seed=seed,
+        duration_s=duration_s,
+        from_trial=from_trial,
+        failing=failing_trials,
     )
     count = math.ceil(script.duration_s / tr_s - 1e-9) if volumes is None else volumes
     series, time_s = replace(series, volumes=count), np.arange(count) * tr_s
-    person = draw_person(script)
-    trials = perform_trials(script, person)
-    breathing = breathe(script, person, trials)
-    lungs = exchange_gas(script, person, breathing, trials)
+    person, trials, breathing, lungs = body = live(script, draw_person(script, response))
     breath_times_s, petco2_mmhg = end_tidal(breathing, lungs)
     large_motion = jerks(script, time_s)
     truth = Truth(
@@ -80,7 +95,7 @@ def simulate(
     return SimulatedRun(
         protocol=Protocol(task=task),
         series=series,
-        physio=record(script, person, breathing, lungs, series),
+        physio=record(script, body, series, response),
         truth=truth,
         volumes=partial(scan, truth, large_motion, noise),
     )

@@ -1,131 +1,116 @@
-"""What can be simulated, and the script of one run: its task, and what goes wrong when."""
+"""What can be simulated: plain runs, faults, and the ways in which real people differ without a fault."""
 
 import math
-import zlib
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from rtcvr.errors import ProtocolError
-from rtcvr.protocol import Task, load_protocol
 
-SCENARIOS = {
-    "good": "the task is done well and every sensor works",
-    "no-hold": "the participant keeps breathing",
-    "short-hold": "holds last a quarter to a half of their length",
-    "no-exhale": "the participant breathes in first after a hold, so its CO2 is never seen",
-    "weak-co2": "mouth breathing: CO2 is erratic and a third to a half of its height",
-    "dead-co2": "the cannula is off: CO2 is noise near zero",
-    "flat-belt": "the belt shows no breathing",
-    "clipped-belt": "the belt runs into the ends of its range",
-    "motion": "the head jerks by several mm, many times in each trial",
-    "silent-source": "the physio recording ends",
-    "gas": "blocks of raised CO2 from a gas mixture",
-    "gas-no-step": "the gas is planned but never arrives",
-    "rest": "no task; CO2 varies by 1-2 mmHg (SD) of its own accord",
-    "rest-flat": "no task; breathing is so even that CO2 hardly varies",
+
+class Entry(NamedTuple):
+    """``kind`` is the task that it needs. One with ``limits`` has a size, which is ``size`` unless given."""
+
+    text: str
+    kind: str | None = None
+    size: float | None = None
+    limits: tuple[float, float] | None = None
+
+
+_HOLD, _SHARE, _ANY_S = "breath-hold", (0.0, 1.0), (-86_400.0, 86_400.0)
+PLAIN = {
+    "good": Entry("the task is done well and every sensor works"),
+    "gas": Entry("blocks of raised CO2 from a gas mixture", "gas"),
+    "rest": Entry("no task; CO2 varies by 1-2 mmHg (SD) of its own accord", "rest"),
 }
-LEAD_S, TAIL_S = 30.0, 20.0
-"""How far the physio recording reaches before and after the scan."""
-
-_FAULTLESS = ("good", "gas", "rest")
-_KIND_NEEDED = {
-    **dict.fromkeys(("no-hold", "short-hold", "no-exhale"), "breath-hold"),
-    **dict.fromkeys(("gas", "gas-no-step"), "gas"),
-    **dict.fromkeys(("rest", "rest-flat"), "rest"),
+FAULTS = {
+    "no-hold": Entry("the participant keeps breathing", _HOLD),
+    "short-hold": Entry("holds last a quarter to a half of their length", _HOLD, None, _SHARE),
+    "no-exhale": Entry("the participant breathes in first after a hold, so its CO2 is never seen", _HOLD),
+    "gas-no-step": Entry("the gas is planned but never arrives", "gas"),
+    "gas-too-high": Entry("the gas raises CO2 by more than was planned", "gas", 3.0, (1.0, 5.0)),
+    "gas-cuts-out": Entry("the gas stops part-way through each block", "gas", 0.5, _SHARE),
+    "rest-flat": Entry("no task; breathing is so even that CO2 hardly varies", "rest"),
+    "weak-co2": Entry(
+        "mouth breathing: CO2 is erratic and a third to a half of its height", None, None, _SHARE
+    ),
+    "dead-co2": Entry("the cannula is off: CO2 is noise near zero"),
+    "co2-gain": Entry("the gas analyser's gain is wrong", None, 2.0, (0.01, 100.0)),
+    "co2-dropouts": Entry("CO2 falls to zero for 5-40 s at a time", None, 0.25, _SHARE),
+    "fading-co2": Entry("the CO2 signal fades", None, 0.3, _SHARE),
+    "clipped-co2": Entry(
+        "the capnogram is cut off near the resting end-tidal level", None, 2.0, (-20.0, 50.0)
+    ),
+    "flat-belt": Entry("the belt shows no breathing"),
+    "clipped-belt": Entry("the belt runs into the ends of its range", None, 0.4, _SHARE),
+    "silent-source": Entry("the physio recording ends"),
+    "other-physio": Entry("the physio is someone else's, and the person in the scanner does no task"),
+    "swapped-physio": Entry("the physio is someone else's, and both do the task"),
+    "wrong-clock": Entry("the physio is late against the triggers and the images", None, 54.0, _ANY_S),
+    "out-of-step": Entry("the images are late against the physio and the schedule", None, 26.0, _ANY_S),
+    "no-response": Entry("the brain does not respond to CO2", None, 0.0, _SHARE),
+    "erratic-bold": Entry("the whole image swings erratically by 2-4 %", None, 1.0, (0.0, 10.0)),
+    "motion": Entry("the head jerks by several mm, many times in each trial", None, 3.0, (0.0, 20.0)),
+    "mean-removed": Entry("each voxel's mean has been subtracted", None, 1.0, _SHARE),
+    "lost-volumes": Entry("volumes go missing for 5-40 s at a time", None, 0.25, _SHARE),
 }
-_GAS_TASK = Task(kind="gas", first_hold_s=60, hold_s=60, period_s=120, trials=3, step_mmhg=10)
-_REST_S, _REST_TRIAL_S = 360.0, 60.0
-_BEFORE_SCAN_S = -20.0
-_MIN_RECOVERY_S = 10.0
-_LONGEST_H = 6
+VARIANTS = {
+    "deep-hold": Entry("holds follow a deep breath in, and the belt creeps", _HOLD, 2.0, (0.5, 5.0)),
+    "panting": Entry("the participant pants before each hold", _HOLD, 45.0, (25.0, 120.0)),
+    "hold-at-zero": Entry("the first hold or block starts with the scan"),
+    "half-response": Entry("the brain responds half as much as is usual", None, 0.5, (0.0, 3.0)),
+    "late-territory": Entry("a territory on the right responds late", None, 14.0, (0.0, 40.0)),
+    "late-peak": Entry("a slow response, which peaks well after each gas block", "gas", 20.0, (3.0, 60.0)),
+}
+CATALOGUE = PLAIN | FAULTS | VARIANTS
+SCENARIOS = {name: entry.text for name, entry in CATALOGUE.items()}
+_LIFELONG = ("hold-at-zero", "half-response", "late-territory", "late-peak")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Script:
-    """``failing`` holds trial numbers, counted from 1. ``fault_s`` is the fault's start and end."""
-
-    scenario: str
-    seed: int
-    task: Task
-    duration_s: float
-    onsets_s: tuple[float, ...]
-    failing: range
-    fault_s: tuple[float, float]
-
-    def random(self, purpose: str, number: int = 0) -> np.random.Generator:
-        """A stream of its own for each purpose, so that a fault changes nothing else in the run."""
-        return np.random.default_rng([self.seed, zlib.crc32(purpose.encode()), number])
-
-    def during(self, scenario: str, time_s: np.ndarray) -> np.ndarray:
-        """Where this scenario's fault is in force."""
-        return (time_s >= self.fault_s[0]) & (time_s < self.fault_s[1]) & (scenario == self.scenario)
-
-    def clock(self, rate_hz: float) -> np.ndarray:
-        """The times of the physio recording."""
-        return np.arange(round((LEAD_S + self.duration_s + TAIL_S) * rate_hz)) / rate_hz - LEAD_S
+def look_up(name: str) -> Entry:
+    if name not in CATALOGUE:
+        raise ProtocolError(f"There is no scenario {name!r}; choose from {', '.join(SCENARIOS)}.")
+    return CATALOGUE[name]
 
 
-def complete_task(scenario: str, task: Task | None) -> Task:
-    """The task to simulate; what it leaves open comes from the default of its kind."""
-    if scenario not in SCENARIOS:
-        raise ProtocolError(f"There is no scenario {scenario!r}; choose from {', '.join(SCENARIOS)}.")
-    task = task or Task()
-    kind = task.kind or _KIND_NEEDED.get(scenario, "breath-hold")
-    if kind != (needed := _KIND_NEEDED.get(scenario, kind)):
-        raise ProtocolError(
-            f"The scenario {scenario} needs a {needed} task, not {kind}; change the scenario or the protocol."
-        )
-    if kind == "rest":
-        return replace(task, kind="rest")
-    given = {key: value for key, value in vars(task).items() if value is not None}
-    if task.period_s and not task.hold_s:
-        given["hold_s"] = max(3.0, task.period_s / (2 if kind == "gas" else 3))
-    task = replace(_GAS_TASK if kind == "gas" else load_protocol("breath-hold").task, **given)
-    assert task.period_s and task.hold_s
-    if kind == "breath-hold" and task.period_s - 1.1 * task.hold_s < _MIN_RECOVERY_S:
-        raise ProtocolError(
-            f"[task] leaves too little time to breathe between holds; "
-            f"give a period_s of at least {math.ceil(1.1 * task.hold_s + _MIN_RECOVERY_S)}."
-        )
-    return task
+@dataclass(frozen=True)
+class Condition:
+    """A fault or variant in force for a time; by default from before the recording to its end.
 
+    One that acts on a whole trial takes those that are planned to start in that time.
+    docs/simulator.md gives the meaning of each ``size``.
+    """
 
-def write_script(
-    scenario: str, task: Task, *, seed: int, duration_s: float | None, from_trial: int, failing: int | None
-) -> Script:
-    duration_s = duration_s or task.duration_s or _REST_S
-    if duration_s > _LONGEST_H * 3600:
-        raise ProtocolError(f"This run lasts {duration_s / 3600:.1f} h; simulate at most {_LONGEST_H} h.")
-    period_s, first_s, hold_s = task.period_s or _REST_TRIAL_S, task.first_hold_s or 0.0, task.hold_s or 0.0
-    onsets_s = tuple(np.arange(first_s, duration_s, period_s)[: task.trials].tolist())
-    if seed < 0:
-        raise ProtocolError(f"The seed is {seed}; give 0 or more.")
-    if not 0 <= from_trial <= (last := max(1, len(onsets_s))):
-        raise ProtocolError(
-            f"There is no trial {from_trial}; give 1 to {last}, or 0 for a fault before the scan."
-        )
-    if failing is not None and failing < 1:
-        raise ProtocolError(f"{failing} failing trials; give 1 or more, or leave it out for all.")
+    name: str
+    size: float | None = None
+    start_s: float = -math.inf
+    length_s: float = math.inf
 
-    def start_s(trial: int) -> float:
-        # A trial owns the last third of the breathing before it; the rest is recovery from the one before.
-        lead_s = 0.0 if task.kind == "rest" else (period_s - hold_s) / 3
-        return max(0.0, first_s + (trial - 1) * period_s - lead_s) if trial else _BEFORE_SCAN_S
+    def __post_init__(self) -> None:
+        limits = look_up(self.name).limits
+        if self.name in PLAIN:
+            raise ProtocolError(f"{self.name} is not a fault or a variant; give it as the scenario.")
+        if self.size is not None and limits is None:
+            raise ProtocolError(f"{self.name} has no size; leave it out.")
+        if self.size is not None and limits and not limits[0] <= self.size <= limits[1]:
+            raise ProtocolError(
+                f"{self.name} has a size of {self.size:g}; give {limits[0]:g} to {limits[1]:g}."
+            )
+        if not (self.start_s < math.inf and self.length_s > 0):
+            raise ProtocolError(f"{self.name} is never in force; give a start in s, and a length over 0 s.")
+        if self.start_s == -math.inf and self.length_s < math.inf:
+            raise ProtocolError(f"{self.name} has a length but no start; give both.")
+        if self.name in _LIFELONG and self.start_s > -math.inf:
+            raise ProtocolError(f"{self.name} holds for the whole run; leave out its start and length.")
 
-    first = max(1, from_trial)
-    trials = range(first, first + (failing or len(onsets_s)))
-    fault_s = (start_s(from_trial), start_s(trials.stop) if failing else math.inf)
-    if scenario == "rest-flat" and from_trial == 1:
-        fault_s = (-LEAD_S, fault_s[1])  # or the run would open with CO2 still settling
-    if scenario in _FAULTLESS:
-        trials, fault_s = range(0), (math.inf, math.inf)
-    return Script(
-        scenario=scenario,
-        seed=seed,
-        task=task,
-        duration_s=duration_s,
-        onsets_s=() if task.kind == "rest" else onsets_s,
-        failing=trials,
-        fault_s=fault_s,
-    )
+    @property
+    def end_s(self) -> float:
+        return math.inf if self.length_s == math.inf else self.start_s + self.length_s
+
+    def covers(self, time_s: np.ndarray | float) -> np.ndarray:
+        return np.logical_and(time_s >= self.start_s, time_s < self.end_s)
+
+    def sized(self) -> "Condition":
+        """With the usual size, if it has none."""
+        return replace(self, size=look_up(self.name).size) if self.size is None else self

@@ -1,44 +1,28 @@
-"""What the gas analyser, the belt, the pulse sensor and the trigger line record, faults included."""
+"""What the gas analyser, the belt and the pulse sensor record, faults included."""
 
 import numpy as np
 
-from rtcvr.events import Channel, Samples, Series
+from rtcvr.simulation.body import Body
 from rtcvr.simulation.breathing import DEAD_SPACE_L, EXHALE, HOLD, Breathing
 from rtcvr.simulation.lungs import Lungs
 from rtcvr.simulation.noise import blur, wander
 from rtcvr.simulation.person import Person
-from rtcvr.simulation.scenarios import Script
+from rtcvr.simulation.script import Script
 
 RATE_HZ = 100.0
-CHANNELS = (Channel("trigger"), Channel("co2", "mmHg"), Channel("respiratory"), Channel("cardiac"))
-_TRIGGER_SAMPLES = 3
+_CREEP, _CREEP_S = 0.35, 12.0  # the share of a deep breath that the belt gives up in a hold, and how fast
 
 
-def record(script: Script, person: Person, breathing: Breathing, lungs: Lungs, series: Series) -> Samples:
+def sense(script: Script, body: Body) -> np.ndarray:
+    """Columns of CO2, belt and pulse, on the script's clock."""
+    person, _, breathing, lungs = body
     time_s = script.clock(RATE_HZ)
     volume_l = breathing.volume_l(time_s)
     beats = _heartbeats(script, person, np.interp(time_s, breathing.end_s, lungs.alveolar_mmhg), volume_l)
     at_nose_mmhg = _nose(script, person, breathing, lungs, beats)
-    values = np.column_stack(
-        [
-            _trigger(time_s, series),
-            _analyser(script, person, at_nose_mmhg),
-            _belt(script, person, volume_l, beats),
-            _pulse(script, beats),
-        ]
-    )
-    is_silent = script.during("silent-source", time_s)
-    values[is_silent] = np.nan
-    if is_silent[-1]:
-        values = values[~is_silent]
-    return Samples(stream="physio", channels=CHANNELS, rate_hz=RATE_HZ, start_s=time_s[0], values=values)
-
-
-def _trigger(time_s: np.ndarray, series: Series) -> np.ndarray:
-    starts = np.rint((np.arange(series.volumes or 0) * series.tr_s - time_s[0]) * RATE_HZ).astype(int)
-    volts = np.zeros_like(time_s)
-    volts[starts[:, None] + np.arange(_TRIGGER_SAMPLES)] = 5.0
-    return volts
+    co2_mmhg = _miscalibrated(script, person, _analyser(script, person, at_nose_mmhg))
+    belt = _belt(script, person, volume_l - _creep_l(script, body), beats)
+    return np.column_stack([co2_mmhg, belt, _pulse(script, beats)])
 
 
 def _heartbeats(script: Script, person: Person, co2_mmhg: np.ndarray, volume_l: np.ndarray) -> np.ndarray:
@@ -56,12 +40,16 @@ def _nose(
     phase, _ = breathing.locate(time_s)
     random = script.random("mouth")
     count = len(breathing.kind)
-    through_nose = np.clip(random.uniform(0.33, 0.5) + 0.09 * random.normal(size=count), 0.08, 0.7)
+    usual = script.size("weak-co2", breathing.start_s, random.uniform(0.33, 0.5))
+    through_nose = np.clip(usual + 0.09 * random.normal(size=count), 0.08, np.clip(usual + 0.2, 0.7, 1.0))
     through_nose[~script.during("weak-co2", breathing.start_s)] = 1.0
     share = through_nose[phase] * _alveolar_share(script, breathing, time_s, beats)
     alveolar_mmhg = np.interp(time_s, breathing.end_s, lungs.alveolar_mmhg)
     mmhg = share * alveolar_mmhg + (1 - share) * lungs.inspired_mmhg[phase]
-    return np.where(script.during("dead-co2", time_s), 0.0, mmhg)
+    for fault in script.named("fading-co2"):
+        span_s = max(fault.start_s, 0.0), min(fault.end_s, script.duration_s)
+        mmhg *= np.where(fault.covers(time_s), np.interp(time_s, span_s, (1.0, fault.size or 0.0)), 1.0)
+    return np.where(script.during("dead-co2", time_s) | script.gaps("co2-dropouts", time_s), 0.0, mmhg)
 
 
 def _alveolar_share(
@@ -103,6 +91,25 @@ def _analyser(script: Script, person: Person, mmhg: np.ndarray) -> np.ndarray:
     return blur(np.maximum(mmhg, room_air_mmhg), person.smoothing_s * RATE_HZ) + noise
 
 
+def _miscalibrated(script: Script, person: Person, mmhg: np.ndarray) -> np.ndarray:
+    time_s = script.clock(RATE_HZ)
+    ceiling_mmhg = person.baseline_mmhg + script.size("clipped-co2", time_s, np.inf)
+    return np.minimum(mmhg, ceiling_mmhg) * script.size("co2-gain", time_s, 1.0)
+
+
+def _creep_l(script: Script, body: Body) -> np.ndarray:
+    """A stretched belt gives way during a deep hold, and recovers with the exhale."""
+    time_s = script.clock(RATE_HZ)
+    creep_l = np.zeros_like(time_s)
+    for trial, block in zip(body.trials, script.blocks, strict=True):
+        if trial.hold_s and script.during("deep-hold", block.onset_s):
+            since_s = np.maximum(time_s - trial.onset_s, 0)
+            left = np.clip(1 - (since_s - trial.hold_s) / body.person.exhale_s, 0, 1)
+            held_l = body.breathing.volume_l(np.array([trial.onset_s]))
+            creep_l -= _CREEP * held_l * np.expm1(-since_s / _CREEP_S) * left
+    return creep_l
+
+
 def _belt(script: Script, person: Person, volume_l: np.ndarray, beats: np.ndarray) -> np.ndarray:
     random, time_s = script.random("belt"), script.clock(RATE_HZ)
     heartbeat_l = random.uniform(0.003, 0.02) * np.exp(2 * (np.cos(2 * np.pi * beats) - 1))
@@ -113,9 +120,9 @@ def _belt(script: Script, person: Person, volume_l: np.ndarray, beats: np.ndarra
     stretch_l[script.during("flat-belt", time_s)] = -0.3
     stretch_l += random.normal(0, person.belt_noise_l, len(time_s))
     if is_clipped.any():
-        stretch_l[is_clipped] = np.clip(
-            stretch_l[is_clipped], *np.quantile(stretch_l[is_clipped], [0.1, 0.7])
-        )
+        share = script.size("clipped-belt", time_s, 0.0).max()
+        limits_l = np.quantile(stretch_l[is_clipped], [share / 4, 1 - 3 * share / 4])
+        stretch_l[is_clipped] = np.clip(stretch_l[is_clipped], *limits_l)
     return person.belt_gain * (stretch_l + random.uniform(-5, 30))
 
 

@@ -1,17 +1,17 @@
 """The known answer of a simulated run. Images are made when first asked for."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from rtcvr.events import Series
-from rtcvr.physio.responses import RATE_HZ, canonical_hrf
-from rtcvr.simulation.breathing import Trial
+from rtcvr.physio.responses import RATE_HZ
 from rtcvr.simulation.person import Person
 from rtcvr.simulation.phantom import LABELS, Phantom, build_phantom
-from rtcvr.simulation.scenarios import Script
+from rtcvr.simulation.response import impulse_response
+from rtcvr.simulation.script import LEAD_S, Script
+from rtcvr.simulation.trials import Trial
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,11 +32,12 @@ class Truth:
 
     @property
     def fault_start_s(self) -> float | None:
-        return None if self.script.fault_s[0] == math.inf else self.script.fault_s[0]
+        return min((max(fault.start_s, -LEAD_S) for fault in self.script.faults), default=None)
 
     @cached_property
     def phantom(self) -> Phantom:
-        return build_phantom(self.series.shape, self.script.random("phantom"), vary_speed=self.vary_speed)
+        random, late_s = self.script.random("phantom"), float(self.script.size("late-territory", 0.0, 0.0))
+        return build_phantom(self.series.shape, random, vary_speed=self.vary_speed, territory_late_s=late_s)
 
     @property
     def labels(self) -> np.ndarray:
@@ -58,19 +59,23 @@ class Truth:
 
     @property
     def cvr(self) -> np.ndarray:
-        """%/mmHg of the signal at the run's mean CO2."""
-        return np.where(self.mask, self.phantom.cvr, np.float32(0))
+        """%/mmHg of the signal at the run's mean CO2, once settled. If it changes in the run, the highest."""
+        return np.where(self.mask, self.phantom.cvr * self._reactivity.max(), np.float32(0))
 
     @property
     def delay(self) -> np.ndarray:
-        """Seconds by which the response starts after the recorded CO2, which is itself late."""
-        delay_s = self.phantom.late_s + np.float32(self.person.arrival_s - self.person.line_delay_s)
+        """Seconds by which the response starts after the recorded CO2, which is itself late.
+
+        It includes a fault of timing that is there at the first volume.
+        """
+        slip_s = self._late_s[0] - self.script.size("wrong-clock", 0.0, 0.0)
+        delay_s = self.phantom.late_s + np.float32(self.person.arrival_s - self.person.line_delay_s + slip_s)
         return np.where(self.mask, delay_s, np.float32(0))
 
     @property
     def ttp(self) -> np.ndarray:
         """Seconds from the recorded CO2 to the peak of the impulse response."""
-        peak_s = self.phantom.stretch * canonical_hrf().argmax() / RATE_HZ
+        peak_s = self.phantom.stretch * impulse_response(self.person.tau_s).argmax() / RATE_HZ
         return np.where(self.mask, self.delay + peak_s, 0).astype(np.float32)
 
     @cached_property
@@ -86,26 +91,35 @@ class Truth:
 
     def change_pct(self, index: int, voxels: np.ndarray | slice = slice(None)) -> np.ndarray:
         """The response of the flattened voxels in one volume."""
-        curves_mmhg, places = self._responses
-        now = round(index * self.series.tr_s * RATE_HZ)
-        return self.phantom.cvr.ravel()[voxels] * curves_mmhg[places[voxels] + now]
+        curves_mmhg, which, places = self._responses
+        now = round((index * self.series.tr_s - self._late_s[index]) * RATE_HZ)
+        mmhg = curves_mmhg[which[voxels], np.clip(places[voxels] + now, 0, curves_mmhg.shape[1] - 1)]
+        return self.phantom.cvr.ravel()[voxels] * self._reactivity[index] * mmhg
+
+    @property
+    def volume_times_s(self) -> np.ndarray:
+        return np.arange(len(self.motion)) * self.series.tr_s
 
     @cached_property
-    def _responses(self) -> tuple[np.ndarray, np.ndarray]:
-        """End-tidal CO2 through each response shape, end to end; and where each voxel reads at time 0."""
+    def _reactivity(self) -> np.ndarray:
+        left = self.script.size("no-response", self.volume_times_s, 1.0)
+        return (self.person.reactivity * left).astype(np.float32)
+
+    @cached_property
+    def _late_s(self) -> np.ndarray:
+        return self.script.size("out-of-step", self.volume_times_s, 0.0)
+
+    @cached_property
+    def _responses(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """End-tidal CO2 through each response shape; each voxel's shape; and where it reads at time 0."""
         from scipy.signal import fftconvolve
 
         time_s = np.arange(self.breath_times_s[0], self.breath_times_s[-1], 1 / RATE_HZ)
         mmhg = np.interp(time_s, self.breath_times_s, self.petco2_mmhg)
         mmhg -= mmhg[(time_s >= 0) & (time_s <= self.script.duration_s)].mean()
         stretches, which = np.unique(self.phantom.stretch, return_inverse=True)
-        curves = [fftconvolve(mmhg, _stretched_hrf(stretch))[: len(mmhg)] for stretch in stretches]
+        shapes = (impulse_response(self.person.tau_s, stretch) for stretch in stretches)
+        curves = [mmhg[0] + fftconvolve(mmhg - mmhg[0], shape)[: len(mmhg)] for shape in shapes]
         read_s = np.array(self.series.slice_times_s or 0.0) - self.person.arrival_s - self.phantom.late_s
-        places = np.rint((read_s - time_s[0]) * RATE_HZ).astype(np.intp).ravel() + which.ravel() * len(mmhg)
-        return np.concatenate(curves).astype(np.float32), places
-
-
-def _stretched_hrf(stretch: float) -> np.ndarray:
-    hrf = canonical_hrf()
-    stretched = np.interp(np.arange(0, len(hrf), 1 / stretch), np.arange(len(hrf)), hrf)
-    return stretched / stretched.sum()
+        places = np.rint((read_s - time_s[0]) * RATE_HZ).astype(np.intp).ravel()
+        return np.array(curves, np.float32), which.ravel(), places

@@ -1,0 +1,46 @@
+"""How far the verdict can be trusted, on simulated runs with real noise. See docs/simulator.md.
+
+Thresholds are chosen on seeds under 5,000; the default seeds start at 20,000.
+"""
+
+import argparse
+import math
+from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat
+from multiprocessing import get_context
+
+from benchmarks.recordings import DATA, HYBRID_BOLD
+from benchmarks.trust import figures
+from benchmarks.trust.cases import PARTS
+from benchmarks.trust.noise import COHORT
+from benchmarks.trust.outcome import judge
+
+RUNS = {"faults": 600, "response": 300, "good": 330}
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.trust", description=__doc__)
+    parser.add_argument("--part", choices=PARTS, action="append", help="may be repeated (default: all)")
+    parser.add_argument("--first-seed", type=int, default=20_000)
+    parser.add_argument("--runs", type=int, help=f"of each part (default: {RUNS})")
+    parser.add_argument("--jobs", type=int, default=1, help="processes (default: 1)")
+    parser.add_argument("--misses", action="store_true", help="list the runs that were judged wrongly")
+    arguments = parser.parse_args()
+    if not (COHORT.exists() and HYBRID_BOLD.exists()):
+        parser.error(f"the real recordings are not in {DATA}; set RTCVR_DATA")
+    with ProcessPoolExecutor(arguments.jobs, mp_context=get_context("spawn")) as pool:
+        for part in arguments.part or PARTS:
+            seeds = range(arguments.first_seed, arguments.first_seed + (arguments.runs or RUNS[part]))
+            misses = getattr(figures, part)(
+                list((map if arguments.jobs == 1 else pool.map)(judge, seeds, repeat(part)))
+            )
+            for outcome, call in misses if arguments.misses else ():
+                due = f" (due {outcome.due_s:.0f} s)" if part == "response" else ""
+                error = "" if math.isnan(outcome.error) else f"; error {outcome.error:+.0%}"
+                shown = f"{call.state} {call.cause} at {call.time_s:.0f} s{due}"
+                print(f"{outcome.case}: {shown}; ends {outcome.final.state}{error}")
+            print(flush=True)
+
+
+if __name__ == "__main__":
+    main()
