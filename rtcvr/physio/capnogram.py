@@ -1,30 +1,39 @@
 """End-tidal CO2 from a raw capnogram, one sample at a time.
 
-Every swing of a few mmHg is a candidate. It counts as end-tidal if it is about as high as recent breaths, or
-somewhat lower with an alveolar plateau. That drops partial breaths and the ripples of a hold, and keeps the
-brief exhale after a hold and the shallow swings of a gas block.
+Every swing of a few mmHg is a candidate, and is measured here. ``end_tidal`` says which are full breaths.
 """
 
 from collections import deque
 from dataclasses import dataclass
-from statistics import median
 
+import numpy as np
+
+from rtcvr.physio.clipping import Rail
+from rtcvr.physio.end_tidal import PLAUSIBLE_MMHG, RecentBreaths, Shape
 from rtcvr.physio.waveform import RATE_HZ, Waveform
 
-PLAUSIBLE_MMHG = (15.0, 100.0)
-_SWING_MMHG = 2.5
-_FAINT_SWING_MMHG = 1.0
-_FAINT_AFTER_S = 12.0
-_NOISE_MEMORY_S = 4.0
-_PLATEAU_MMHG = 0.3
+__all__ = ["PLAUSIBLE_MMHG", "EndTidalDetector", "Exhale"]
+
 _SMOOTHING = 5  # samples
-_STALL_S = 3.0  # a plateau that gains nothing for this long has become a pause
-_HEARTBEAT_WIDTH_S = 0.7  # cardiogenic ripples are narrower
+_SWING_MMHG = 2.5
+_CLEAR_SWING_MMHG = 3.75
+_FAINT_AFTER_S = 12.0  # on gas, with no clear swing for this long, faint ones count
+_FAINT_SWING_MMHG = 1.0
+_FAINT_NOISE_TIMES = 8.0
+_NOISE_MEMORY_S = 4.0
+_PLATEAU_MMHG = 0.3  # below the top, where the plateau ends
+_WIDTH_SHARE = 0.3  # of the swing below the top, where width is measured
+_GAIN_MMHG = 0.4
+_STALL_S = 3.0  # a plateau that gains less than _GAIN_MMHG for this long has become a pause
+_KEPT_S = 20.0  # of raw samples, to look for clipping
 
 
 @dataclass(frozen=True)
 class Exhale:
-    """One peak. ``onset_s`` is half-way up its rise; ``known_s`` is when it could first be told."""
+    """One peak. ``onset_s`` is half-way up its rise; ``known_s`` is when it could first be told.
+
+    ``is_clipped`` says that its top was cut off, so that the true value is higher than ``mmhg``.
+    """
 
     time_s: float
     mmhg: float
@@ -52,8 +61,8 @@ class EndTidalDetector:
         self._noise_mmhg = 0.0
         self._since_deep = 0  # samples since a swing that was well clear of the usual threshold
         self._window: deque[float] = deque(maxlen=_SMOOTHING)
-        self._recent: deque[Exhale] = deque(maxlen=5)
-        self._lower: list[Exhale] = []  # well-shaped breaths in a row that were too low
+        self._raw: deque[float] = deque(maxlen=round(_KEPT_S * RATE_HZ))
+        self._breaths, self._rail = RecentBreaths(breathes_air=breathes_air), Rail()
         self._since_trough: list[float] = []
         self._rising = False
         self._peak = self._gained = 0  # indices into _since_trough
@@ -66,6 +75,7 @@ class EndTidalDetector:
                 self._since_trough, self._rising = [], False
                 continue
             self._window.append(sample)
+            self._raw.append(sample)
             self._since_deep += 1
             value = _trimmed_mean(self._window)
             self._noise_mmhg += (abs(sample - value) - self._noise_mmhg) / (_NOISE_MEMORY_S * RATE_HZ)
@@ -87,7 +97,7 @@ class EndTidalDetector:
             return False
         if value >= cycle[self._peak]:
             self._peak = now
-        if value > cycle[self._gained] + 0.4:
+        if value > cycle[self._gained] + _GAIN_MMHG:
             self._gained = now
         if now - self._gained > _STALL_S * RATE_HZ:
             self._peak = min(self._peak, self._gained + RATE_HZ)
@@ -99,14 +109,14 @@ class EndTidalDetector:
         is_on_gas = self._breathes_air is False and trough_mmhg > PLAUSIBLE_MMHG[0]
         if not is_on_gas or self._since_deep < _FAINT_AFTER_S * RATE_HZ:
             return _SWING_MMHG
-        return min(max(_FAINT_SWING_MMHG, 8 * self._noise_mmhg), _SWING_MMHG)
+        return min(max(_FAINT_SWING_MMHG, _FAINT_NOISE_TIMES * self._noise_mmhg), _SWING_MMHG)
 
     def _close(self, now_s: float) -> Exhale:
         cycle = self._since_trough
         top, swing = cycle[self._peak], cycle[self._peak] - cycle[0]
         start_s = now_s - (len(cycle) + _SMOOTHING // 2) / RATE_HZ
         half_up = next(i for i, value in enumerate(cycle) if value >= top - swing / 2)
-        width_s = sum(value >= top - 0.3 * swing for value in cycle) / RATE_HZ
+        width_s = sum(value >= top - _WIDTH_SHARE * swing for value in cycle) / RATE_HZ
         # Noise can put the highest sample anywhere on a flat plateau; the breath ends where the plateau does.
         late = range(self._peak, min(self._peak + RATE_HZ, len(cycle)))
         end = max(i for i in late if cycle[i] >= top - _PLATEAU_MMHG)
@@ -117,38 +127,10 @@ class EndTidalDetector:
             onset_s=start_s + half_up / RATE_HZ,
             swing_mmhg=swing,
             width_s=width_s,
-            is_end_tidal=self._accepts(top, swing, width_s),
+            is_end_tidal=self._breaths.admit(Shape(top, swing, width_s)),
+            is_clipped=self._rail.cuts(np.array(self._raw), len(cycle)),
         )
-        self._remember(exhale)
-        if swing > 1.5 * _SWING_MMHG:
+        if swing > _CLEAR_SWING_MMHG:
             self._since_deep = 0
         self._since_trough, self._rising = cycle[-1:], False
         return exhale
-
-    def _accepts(self, top: float, swing: float, width_s: float) -> bool:
-        if not PLAUSIBLE_MMHG[0] <= top <= PLAUSIBLE_MMHG[1]:
-            return False
-        if not self._recent:
-            return width_s >= _HEARTBEAT_WIDTH_S
-        level = median(breath.mmhg for breath in self._recent)
-        is_shallow = swing < 0.5 * median(breath.swing_mmhg for breath in self._recent)
-        if top >= level + 3 and swing >= 4:
-            return True
-        if is_shallow and self._breathes_air:
-            return False
-        if (is_shallow or swing < 0.4 * top) and width_s < _HEARTBEAT_WIDTH_S:
-            return False
-        if top >= 0.94 * level:
-            return True
-        has_plateau = width_s >= 0.55 * median(breath.width_s for breath in self._recent)
-        return top >= 0.65 * level and has_plateau and not is_shallow
-
-    def _remember(self, exhale: Exhale) -> None:
-        if exhale.is_end_tidal:
-            self._recent.append(exhale)
-            self._lower.clear()
-        elif exhale.swing_mmhg > 0.8 * exhale.mmhg and exhale.width_s >= 0.4:
-            self._lower = [*self._lower[-2:], exhale]
-            heights = [breath.mmhg for breath in self._lower]
-            if len(heights) == 3 and min(heights) > max(0.85 * max(heights), PLAUSIBLE_MMHG[0]):
-                self._recent = deque(self._lower, maxlen=5)  # breathing has really changed
