@@ -59,7 +59,9 @@ def errors(seed, curves, noise_scale, oscillation_sd_pct):
         load_protocol("gas-blocks").changed(fit={"methods": ["arrival"]}),
         np.random.default_rng(seed),
     )
-    truth = simulate("gas", seed=seed, task=protocol.task, tr_s=phantom.HYBRID_TR_S, volumes=VOLUMES).truth
+    truth = simulate(
+        "gas", seed=seed, task=protocol.task, tr_s=phantom.HYBRID_TR_S, volumes=VOLUMES, response="canonical"
+    ).truth
     co2, volumes_s = (truth.breath_times_s, truth.petco2_mmhg), np.arange(VOLUMES) * phantom.HYBRID_TR_S
     percent, arrival_s, _ = gas_phantom(
         random, co2, curves, np.tile(volumes_s[:, None], VOXELS), oscillation_sd_pct

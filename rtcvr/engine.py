@@ -34,6 +34,7 @@ from rtcvr.imaging.store import MemoryStore, VoxelStore
 from rtcvr.physio.physiology import Physiology
 from rtcvr.physio.reference import Reference, Trace
 from rtcvr.protocol import Protocol
+from rtcvr.quality.evidence import Circumstances
 from rtcvr.quality.judge import Judge
 from rtcvr.snapshot import Notice, Snapshot
 
@@ -78,6 +79,7 @@ class Engine:
         self._notices: list[Notice] = []
         self._is_finished = self._was_stopped = False
         self._is_scan_over = False
+        self._circumstances = Circumstances()
         if series:
             warm_up(protocol)
             self._masks.check(series)
@@ -87,12 +89,18 @@ class Engine:
         """Drop all physio and what came of it, so that it can be given again with other times."""
         self._physiology = Physiology(self._protocol)
         self._judge = Judge(self._protocol, self._physiology, self._series, standby=self._standby)
+        self._judge.consider(self._circumstances)
         if self._is_scan_over:
             self._judge.end_scan(self._last_volume_s())
         if self._series:
             from rtcvr.estimators.mapper import Mapper  # loads the kernels, which physio alone does not need
 
             self._mapper = Mapper(make_plan(self._protocol, self._series))
+
+    def consider(self, circumstances: Circumstances) -> None:
+        """Let the verdict weigh what only the session knows, such as a doubt about timing."""
+        self._circumstances = circumstances
+        self._judge.consider(circumstances)
 
     @property
     def time_s(self) -> float:
@@ -175,6 +183,8 @@ class Engine:
                 self._silent.discard(SCANNER)
                 self._is_scan_over = True
                 self._judge.end_scan(self._last_volume_s())
+            case Silence(has_ended=True):
+                self._silent.discard(event.stream)
             case Silence():
                 self._silent.add(event.stream)
             case Fault():
@@ -242,7 +252,8 @@ class Engine:
     def _timing(self) -> "Timing":
         from rtcvr.estimators.fitter import Timing
 
-        return Timing(self._judge.task.period_s, self._judge.line_delay_s, self._is_finished)
+        follower = self._judge.follower
+        return Timing(follower.task.period_s, follower.line_delay_s, self._is_finished)
 
     def _notice(self, kind: str, text: str, time_s: float | None = None) -> None:
         if not (kind == "fault" and self._notices and self._notices[-1].text == text):

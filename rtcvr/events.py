@@ -166,10 +166,14 @@ class Breaths:
 
 @dataclass(frozen=True, kw_only=True)
 class Silence:
-    """Nothing has come from ``stream`` (``SCANNER`` for volumes) for too long. Its next data end that."""
+    """Nothing has come from ``stream`` (``SCANNER`` for volumes) for too long. Its next data end that.
+
+    A source that has sent nothing yet is known only by its address; ``has_ended`` says that it has begun.
+    """
 
     stream: str
     for_s: float
+    has_ended: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

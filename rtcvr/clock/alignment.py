@@ -41,6 +41,10 @@ class Alignment:
     def __str__(self) -> str:
         return f"{self.stream}: {self.detail}{' (doubtful)' if self.doubt else ''}"
 
+    @property
+    def stated_doubt(self) -> str:
+        return f"The timing of {self.stream} is doubtful. {self.doubt}" if self.doubt else ""
+
     def as_json(self) -> dict[str, Any]:
         return {
             "stream": self.stream,
@@ -71,6 +75,6 @@ class Alignment:
 def timing_faults(alignments: Iterable[Alignment]) -> list[str]:
     faults = []
     for known in alignments:
-        faults += [f"The timing of {known.stream} is doubtful. {known.doubt}"] * bool(known.doubt)
+        faults += [known.stated_doubt] * bool(known.doubt)
         faults += [f"{known.stream}: {known.flaw}"] * bool(known.flaw)
     return faults

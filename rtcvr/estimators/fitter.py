@@ -76,6 +76,8 @@ class Fitter:
 
     def read(self, key: MapKey, scan: Scan, trace: Trace, timing: Timing) -> Fit | str:
         """The fit, or why the design does not support a map."""
+        if scan.why_not_raw:
+            return f"the images are not raw signal: {scan.why_not_raw}"
         grey, with_motion = self._grey.read(), self._grey_with_motion.read()
         if grey is None or with_motion is None:
             return f"no volume has a known {self._reference} reference"

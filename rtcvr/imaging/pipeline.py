@@ -45,6 +45,8 @@ class Pipeline:
         self.grid = self._make_grid(first, masks, size_mm)
         brain = self.grid.stored_mask
         self._inside, self._grey = np.flatnonzero(brain), np.flatnonzero(self.grid.is_grey)
+        inside = self._template.ravel()[self._inside]
+        self._negative_share = float(-inside[inside < 0].sum() / np.abs(inside).sum())
         self._realigner = None
         if settings.motion_correction and first.motion is None:
             self._realigner = Realigner(self._template, brain, series.affine[:, [*self._axes, 3]])
@@ -98,6 +100,7 @@ class Pipeline:
             dvars_pct=measures[:, 8],
             grey_mean=measures[:, 9],
             flags=self._flags,
+            negative_share=self._negative_share,
         )
 
     def mean_image(self) -> np.ndarray:

@@ -8,6 +8,11 @@ import numpy as np
 from rtcvr.imaging.grid import Grid
 from rtcvr.imaging.store import VoxelStore
 
+RAW_KNOWN_BY = 10
+"""Volumes."""
+_MAX_NEGATIVE_SHARE = 0.05  # interpolation leaves a few values a little under zero
+_MAX_DVARS_PCT = 30.0  # the noisiest raw images have about 20
+
 
 class Flag(IntEnum):
     """Why a voxel has no value. The numbers are stored in users' files."""
@@ -50,6 +55,17 @@ class Scan:
     grey_mean: np.ndarray
     flags: np.ndarray
     """For each brain voxel."""
+    negative_share: float = 0.0
+    """Of the brain's signal in the first volume."""
+
+    @property
+    def why_not_raw(self) -> str:
+        """Empty if the first volumes look like a scanner's magnitude images."""
+        if self.negative_share > _MAX_NEGATIVE_SHARE:
+            return "many values are negative"
+        steps_pct = self.dvars_pct[1:RAW_KNOWN_BY]
+        is_wild = len(steps_pct) and np.sort(steps_pct)[len(steps_pct) // 2] > _MAX_DVARS_PCT
+        return "they change by much of their size from one volume to the next" if is_wild else ""
 
     @property
     def grey_pct(self) -> np.ndarray:

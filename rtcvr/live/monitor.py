@@ -19,7 +19,7 @@ from rtcvr.events import SCANNER, Event, Note, ProtocolChoice, Volume
 from rtcvr.imaging.grid import Masks
 from rtcvr.live.intake import Intake, Repeats
 from rtcvr.live.source_thread import LiveSource, Sink
-from rtcvr.live.watchdog import Watchdog
+from rtcvr.live.watchdog import Watchdog, has_data
 from rtcvr.protocol import Protocol, parse_protocol, protocol_toml
 from rtcvr.session.faults import explain
 from rtcvr.session.session import Session
@@ -86,6 +86,8 @@ class Monitor:
         if self.is_resumed:
             self._watchdog.expect(SCANNER, self._intake.now_s(), _RESUME_GRACE_S)
         for source in self._sources:
+            if source.kind == "physio":
+                self._watchdog.await_first(source.name, self._intake.now_s())
             source.start(self._make_sink)
         (keeper := threading.Thread(target=self._keep_watch, name="watchdog", daemon=True)).start()
         with closing(Runner(session, replace(audience, results=results), past)) as runner:
@@ -139,6 +141,8 @@ class Monitor:
         repeats = Repeats(self._intake.recording, is_file=source.is_file)
 
         def sink(event: Event) -> None:
+            if not source.streams and has_data(event) and (end := self._watchdog.has_begun(source.name)):
+                self._intake.put(end)
             stream = self._watchdog.hear(event, self._intake.now_s())
             if stream or isinstance(event, Note):
                 source.note = event.text if isinstance(event, Note) else ""
@@ -179,6 +183,8 @@ def _health(source: LiveSource, session: Session) -> SourceHealth:
         return health(
             "silent", f"Nothing is coming from {', '.join(silent)}; check the device and its connection."
         )
+    if source.kind == "bold" and (triggers := session.count_triggers_without_images()):
+        return health("silent", f"{triggers} triggers have come, but no image; check the scanner's export.")
     if SCANNER not in source.streams:
         waiting = health("waiting", source.note or "Nothing has come yet.")
         return health("alive", ", ".join(physio)) if physio else waiting

@@ -7,6 +7,7 @@ from rtcvr.events import SCANNER, Breaths, Event, Samples, Silence, Volume
 
 _LIMIT_S = 5.0
 _BREATH_LIMIT_S = 45.0  # a device that sends one value a breath sends none during a hold
+_FIRST_DATA_S = 10.0
 _MARGIN_S = 0.5  # for the word to reach the operator within the limit
 _REPEAT_S = 5.0
 _REPEAT_FOR_S = 120.0  # by when any run has ended
@@ -18,12 +19,24 @@ class _Watch:
     due_s: float
 
 
+def has_data(event: Event) -> bool:
+    return isinstance(event, Volume) or (isinstance(event, Samples | Breaths) and span_s(event) is not None)
+
+
 class Watchdog:
     def __init__(self) -> None:
         self._watches: dict[str, _Watch] = {}
 
     def expect(self, stream: str, now_s: float, within_s: float) -> None:
         self._watches[stream] = _Watch(now_s, now_s + within_s - _MARGIN_S)
+
+    def await_first(self, source: str, now_s: float) -> None:
+        """A source has no stream until it sends, so until then it is watched by its own name."""
+        self.expect(source, now_s, _FIRST_DATA_S)
+
+    def has_begun(self, source: str) -> Silence | None:
+        """What ends the silence of that name, if it was awaited."""
+        return Silence(stream=source, for_s=0, has_ended=True) if self._watches.pop(source, None) else None
 
     def hear(self, event: Event, now_s: float) -> str | None:
         """The stream that this event shows to be alive, if any."""

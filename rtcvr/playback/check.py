@@ -16,6 +16,7 @@ from rtcvr.events import Fault, Note, SeriesEnd
 from rtcvr.playback import saved_physio
 from rtcvr.playback.timeline import merged
 from rtcvr.protocol import Protocol
+from rtcvr.session.circumstances import circumstances_of
 from rtcvr.session.view import Run
 
 _STATES = ("good", "warn", "fallback", "stop", "waiting")
@@ -77,6 +78,7 @@ def _judge(
             f"{alignments[0].stream} has no samples after the run's start; correct its start time."
         )
     engine, is_over = Engine(protocol), False
+    engine.consider(circumstances_of(alignments))
     for time_s, event in merged(remarks, physio, chunk_s=2.0):
         engine.update(event)  # type: ignore[arg-type]
         if not is_over and time_s > (last_s or math.inf):

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections import deque
+from dataclasses import dataclass
 from statistics import median
 
 import numpy as np
@@ -15,23 +16,49 @@ from rtcvr.physio.waveform import Waveform
 from rtcvr.protocol import Protocol
 
 _WEAK_SHARE = 0.62  # of the usual end-tidal value
+_USUAL_BREATHS = 15
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    """What is known around a run, and not from its data. Empty texts say that there is nothing to tell."""
+
+    placement: str = ""
+    """How the physio was put into run time."""
+    timing_doubt: str = ""
+    physio_problem: str = ""
+    """Why physio that was meant to come may be of no use."""
+    triggers_without_images: int = 0
 
 
 class Evidence:
-    def __init__(self, protocol: Protocol, physiology: Physiology, series: Series | None) -> None:
-        self.physiology, self.settings = physiology, protocol.quality
+    def __init__(
+        self, protocol: Protocol, physiology: Physiology, series: Series | None, *, standby: bool
+    ) -> None:
+        self.physiology, self.settings, self.task = physiology, protocol.quality, protocol.task
+        self.is_standby, self.is_final = standby, False
+        self.circumstances = Circumstances()
+        self.silent: frozenset[str] = frozenset()
         self.scan: Scan | None = None
+        self.volumes = 0
+        """That have come or are known to be lost; it may be ahead of ``now_s``."""
         self.now_s = -math.inf
+        self.end_s = math.inf
+        """The start of the last volume, once the scan is over."""
+        self.final_power_pct: float | None = None
+        """CO2's relative power, once the run is."""
+        self.spoilt_s: list[tuple[float, float]] = []
+        """The stretches in which CO2 is known to be wrong."""
         self.peaks: list[Exhale] = []
         """Every swing of CO2."""
         self.breaths: list[Exhale] = []
         """The end-tidal ones of full height."""
         self.full_peaks_s: deque[float] = deque(maxlen=3)
         """The latest peaks of full height, end-tidal or not: proof that the sensor works."""
-        self._tr_s = series.tr_s if series else None
+        self.tr_s = series.tr_s if series else None
+        self._dummies = protocol.imaging.dummy_volumes
         self.planned_s = (series.volumes - 1) * series.tr_s if series and series.volumes else None
         """The start of the last volume, where the scanner says how many there will be."""
-        self._task = protocol.task
         self._floor_mmhg = (
             PLAUSIBLE_MMHG[0] if protocol.task.kind == "gas" else protocol.quality.min_petco2_mmhg
         )
@@ -46,7 +73,19 @@ class Evidence:
 
     @property
     def has_bold(self) -> bool:
-        return self._tr_s is not None
+        return self.tr_s is not None
+
+    @property
+    def is_scanning(self) -> bool:
+        """Or yet to scan."""
+        return not self.is_final and self.now_s <= self.end_s + (self.tr_s or 0)
+
+    @property
+    def co2_first_s(self) -> float:
+        """Where the capnogram begins. Values that come by the breath have no such beginning."""
+        waveform = self.physiology.waveforms().get("co2")
+        is_there = waveform is not None and len(waveform.values) and waveform.start_s <= self.now_s
+        return waveform.start_s if waveform and is_there else -math.inf
 
     @property
     def first_s(self) -> float:
@@ -65,6 +104,15 @@ class Evidence:
                 if peak.is_end_tidal:
                     self.breaths.append(peak)
 
+    def is_due(self, every_s: float) -> bool:
+        return self.is_final or self.now_s % every_s == 0
+
+    def mark_spoilt(self, start_s: float, end_s: float) -> None:
+        if self.spoilt_s and self.spoilt_s[-1][0] <= start_s <= self.spoilt_s[-1][1]:
+            start_s, earlier_end_s = self.spoilt_s.pop()
+            end_s = max(end_s, earlier_end_s)
+        self.spoilt_s.append((start_s, end_s))
+
     def breaths_between(self, start_s: float, end_s: float) -> list[Exhale]:
         return _between(self.breaths, start_s, end_s)
 
@@ -80,6 +128,21 @@ class Evidence:
             return np.empty(0)
         return 100 * (self.scan.grey_mean[self._volumes(start_s, end_s)] / self.scan.grey_mean[0] - 1)
 
+    def grey_series(self) -> tuple[np.ndarray, np.ndarray]:
+        """When grey matter was acquired, and its mean, in percent of its mean so far."""
+        if self.scan is None or not len(grey := self.scan.grey_mean[self._volumes(0.0, math.inf)]):
+            return np.empty(0), np.empty(0)
+        return self.scan.times_s[: len(grey)] + self.scan.grid.grey_time_s, 100 * (
+            grey / abs(grey.mean()) - 1
+        )
+
+    def count_volumes(self) -> tuple[int, int]:
+        """How many could be used, and how many there should be."""
+        times_s = self.scan.times_s[self._volumes(0.0, math.inf)] if self.scan else np.empty(0)
+        # A volume is known to be lost only once a later one has come.
+        reached = round(times_s[-1] / self.scan.grid.series.tr_s) + 1 if self.scan and len(times_s) else 0
+        return len(times_s), max((self.volumes if self.is_final else reached) - self._dummies, 0)
+
     def fd_mm(self, start_s: float, end_s: float = math.inf) -> np.ndarray:
         if self.scan is None or self.scan.fd_mm is None:
             return np.empty(0)
@@ -89,16 +152,16 @@ class Evidence:
         """The level of recent breaths; with gas, the lowest level that the run may come back to."""
         if not self.breaths:
             return 0.0
-        recent_mmhg = median(breath.mmhg for breath in self.breaths[-15:])
-        if self._task.kind in ("breath-hold", "rest"):
+        recent_mmhg = median(breath.mmhg for breath in self.breaths[-_USUAL_BREATHS:])
+        if self.task.kind in ("breath-hold", "rest"):
             return recent_mmhg
-        baseline_mmhg = median(breath.mmhg for breath in self.breaths[:15])
-        return min(recent_mmhg, baseline_mmhg + min(self._task.step_mmhg or 0.0, 0.0))
+        baseline_mmhg = median(breath.mmhg for breath in self.breaths[:_USUAL_BREATHS])
+        return min(recent_mmhg, baseline_mmhg + min(self.task.step_mmhg or 0.0, 0.0))
 
     def _volumes(self, start_s: float, end_s: float) -> slice:
-        assert self.scan is not None and self._tr_s is not None
+        assert self.scan is not None and self.tr_s is not None
         return slice(
-            *np.searchsorted(self.scan.times_s, [start_s, min(end_s, self.now_s - self._tr_s + 1e-6)])
+            *np.searchsorted(self.scan.times_s, [start_s, min(end_s, self.now_s - self.tr_s + 1e-6)])
         )
 
 

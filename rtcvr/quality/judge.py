@@ -1,4 +1,4 @@
-"""The live verdict.
+"""The live verdict: the worst that any check finds.
 
 It moves in fixed ticks of run time, only as far as every live stream has reached, and each tick sees only
 what was known by then. So its calls do not depend on chunk sizes or on how the streams interleave.
@@ -13,200 +13,179 @@ from rtcvr.imaging.scan import Scan
 from rtcvr.physio.physiology import Physiology
 from rtcvr.physio.reference import Trace
 from rtcvr.protocol import Protocol
-from rtcvr.quality.advice import advice
-from rtcvr.quality.breath_holds import BreathHolds
-from rtcvr.quality.evidence import Evidence
-from rtcvr.quality.faults import Faults
-from rtcvr.quality.forecast import forecast_power
-from rtcvr.quality.gas_blocks import GasBlocks
-from rtcvr.quality.inference import Inference
-from rtcvr.quality.notes import power_notes, sensor_notes, task_notes, unknowns
-from rtcvr.quality.power import spectra, task_band_hz
-from rtcvr.quality.report import Call, Forecast, Report
+from rtcvr.quality.advice import advice, final_advice
+from rtcvr.quality.checks.head import HeadCheck
+from rtcvr.quality.checks.images import ImagesCheck
+from rtcvr.quality.checks.response import ResponseCheck
+from rtcvr.quality.checks.sensors import SensorsCheck
+from rtcvr.quality.checks.task import TaskCheck
+from rtcvr.quality.checks.timing import TimingCheck
+from rtcvr.quality.evidence import Circumstances, Evidence
+from rtcvr.quality.findings import GIVEN_UP, TOO_EARLY, Finding, worst_first
+from rtcvr.quality.follower import Follower
+from rtcvr.quality.notes import power_notes, power_reservation, sensor_notes, task_notes, unknowns
+from rtcvr.quality.power import Spectrum, spectra, task_band_hz
+from rtcvr.quality.report import Call, Report
 from rtcvr.quality.salvage import Salvage
 from rtcvr.quality.sensors import Sensors
-from rtcvr.quality.states import Finding, by_trials, by_variation, worst
-from rtcvr.quality.trials import Trials
-from rtcvr.quality.trust import final_finding, trusted_reference
+from rtcvr.quality.trust import trusted_reference
 
 TICK_S = 0.5
-_LONGEST_HOLD_S = 40.0
 _AFTER_SCAN_S = 25.0  # the last exhale may reach the sensor this late
+_LIMIT_WARNING_S = 20.0
+_READY_BREATHS = 2
 
 
 class Judge:
     def __init__(
         self, protocol: Protocol, physiology: Physiology, series: Series | None, *, standby: bool
     ) -> None:
-        tr_s = series.tr_s if series else None
-        self._protocol, self._physiology, self._tr_s, self._standby = protocol, physiology, tr_s, standby
-        self._evidence = Evidence(protocol, physiology, series)
-        self._sensors = Sensors(self._evidence)
-        self.task = protocol.task
-        is_known = standby or self.task.is_scheduled or self.task.kind == "rest"
-        self._inference = None if is_known else Inference(self.task, self._evidence)
-        self._trials: Trials | None = None
-        self._faults = Faults(self._evidence, self._sensors)
-        self.salvage = Salvage(physiology.petco2, is_on=protocol.fit.salvage)
-        self._variation: Finding = ("waiting", "too-early")
-        self._found: list[Finding] = []
-        self._silent: frozenset[str] = frozenset()
+        self._evidence = evidence = Evidence(protocol, physiology, series, standby=standby)
+        self._sensors = sensors = Sensors(evidence)
+        self.salvage = Salvage(evidence, is_on=protocol.fit.salvage)
+        self.follower = follower = Follower(protocol, evidence, sensors, self.salvage)
+        sensing, images = SensorsCheck(evidence, follower, sensors), ImagesCheck(evidence, follower)
+        head, response = HeadCheck(evidence, follower), ResponseCheck(evidence, follower)
+        self._task, self._timing = TaskCheck(evidence, follower), TimingCheck(evidence, follower, response)
+        self._listed = [sensing] if standby else [sensing, self._task, self._timing, head, images, response]
+        # Among equal findings, the one that is likelier to explain the others comes first.
+        self._checks = [images, sensing] + ([] if standby else [head, self._task, response, self._timing])
         self._calls: list[Call] = []
-        self._forecast: Forecast | None = None
-        self._end_s = math.inf  # the start of the last volume, once the scan is over
-        self._volumes = 0  # that should have been of use
-        self._is_final = False
-
-    @property
-    def line_delay_s(self) -> float | None:
-        estimate_s = self._trials.line_delay_s if self._trials else None
-        return self._protocol.physio.line_delay_s if estimate_s is None else estimate_s
 
     def update(self, scan: Scan | None, volumes: int, silent: Collection[str]) -> None:
         """``volumes`` counts those that have come or are known to be lost."""
-        self._volumes = max(volumes - self._protocol.imaging.dummy_volumes, 0)
-        has_changed, self._silent = self._silent != frozenset(silent), frozenset(silent)
-        heard_s = self._physiology.heard_s
+        evidence, physiology = self._evidence, self._evidence.physiology
+        has_changed = evidence.silent != frozenset(silent)
+        evidence.volumes, evidence.silent = volumes, frozenset(silent)
         reach_s = [
-            heard_s[role]
+            physiology.heard_s[role]
             for role in ("co2", "belt")
-            if self._physiology.streams.get(role, "") not in {"", *silent}
+            if physiology.streams.get(role, "") not in {"", *silent}
         ]
-        if math.isfinite(self._end_s):
-            reach_s.append(self._end_s + _AFTER_SCAN_S if reach_s else -math.inf)
-        elif self._tr_s and SCANNER not in silent:
-            reach_s.append((volumes + 1) * self._tr_s - 1e-3 if volumes or reach_s else -math.inf)
+        if math.isfinite(evidence.end_s):
+            reach_s.append(evidence.end_s + _AFTER_SCAN_S if reach_s else -math.inf)
+        elif evidence.tr_s and SCANNER not in silent:
+            reach_s.append((volumes + 1) * evidence.tr_s - 1e-3 if volumes or reach_s else -math.inf)
         self._tick_until(min(reach_s, default=-math.inf), scan)
-        if has_changed and math.isfinite(self._evidence.now_s) and math.isinf(self._end_s):
-            self._check_for_faults()
-            self._call(self._finding())
+        if has_changed and math.isinf(evidence.end_s):
+            self._look_again()
+
+    def consider(self, circumstances: Circumstances) -> None:
+        if circumstances != self._evidence.circumstances:
+            self._evidence.circumstances = circumstances
+            self._look_again()
 
     def end_scan(self, end_s: float) -> None:
         """``end_s`` is the start of the last volume. Later physio only completes the last trial."""
-        self._end_s = min(self._end_s, end_s)
-        if SCANNER in self._silent:  # it had simply finished
-            self._silent -= {SCANNER}
-            self._check_for_faults()
-            self._call(self._finding())
+        evidence = self._evidence
+        evidence.end_s = min(evidence.end_s, end_s)
+        if SCANNER in evidence.silent:  # it had simply finished
+            evidence.silent -= {SCANNER}
+            self._look_again()
 
     def finish(self, scan: Scan | None, end_s: float) -> None:
         self.end_scan(end_s)
-        self._is_final, end_s = True, self._end_s
-        heard_s = max(self._physiology.heard_s.values(), default=-math.inf)
-        self._tick_until(max(end_s + (self._tr_s or 0), min(heard_s, end_s + _AFTER_SCAN_S)), scan)
-        if self._trials and (spoilt_s := self._trials.close()):
-            self._leave_out_trial(spoilt_s)
-        self.salvage.settled_s = math.inf
-        references = (self._physiology.petco2, self._physiology.rvt)
-        traces = {reference.name: trace for reference in references if (trace := reference.read())}
-        has_no_brain = self._volumes > 0 and scan is None
-        self._call(
-            ("stop", "no-brain") if has_no_brain else final_finding(self._finding(), self.read(traces))
+        evidence, physiology = self._evidence, self._evidence.physiology
+        heard_s = min(max(physiology.heard_s.values(), default=-math.inf), evidence.end_s + _AFTER_SCAN_S)
+        self._tick_until(max(evidence.end_s + (evidence.tr_s or 0) + TICK_S, heard_s), scan)
+        self.follower.finish()
+        self.salvage.settled_s, evidence.is_final = math.inf, True
+        references = (physiology.petco2, physiology.rvt)
+        found = self._spectra(
+            {reference.name: trace for reference in references if (trace := reference.read())}
         )
+        evidence.final_power_pct = found["petco2"].relative_power_pct if "petco2" in found else None
+        for check in self._checks:
+            check.update()
+        findings, doubt = self._findings(), self._timing.open_doubt
+        reservations = [doubt] if doubt and not self._timing.findings else []
+        if all(finding.cause != "low-power" for finding in findings):
+            reservations += power_reservation(found, evidence.settings)
+        self._call(findings[0], final_advice(findings, reservations))
 
     def read(self, traces: Mapping[str, Trace]) -> Report:
-        evidence, settings, task = self._evidence, self._protocol.quality, self.task
-        band_hz = task_band_hz(task.period_s, settings) if task.period_s and task.kind != "rest" else None
-        trials = self._trials.judged if self._trials else ()
-        is_inferred = task != self._protocol.task
+        evidence, follower, task = self._evidence, self.follower, self.follower.task
         notes = list(sensor_notes(evidence, self._sensors))
-        if not self._standby:
-            notes += [*task_notes(task, trials, is_inferred=is_inferred), *unknowns(evidence, task)]
-        cause = "no-signal-yet" if self._standby else "too-early"
+        if not evidence.is_standby:
+            notes += task_notes(task, follower.trials, is_inferred=follower.is_inferred)
+            notes += unknowns(evidence, task)
+        cause = "no-signal-yet" if evidence.is_standby else "too-early"
         report = Report(
             current=self._calls[-1] if self._calls else Call(0.0, "waiting", cause, advice("waiting", cause)),
             events=tuple(self._calls),
             task=task,
-            sufficient_power_pct=settings.sufficient_power_pct,
-            is_final=self._is_final,
-            trials=trials,
-            spectra={} if self._standby else spectra(traces, self._end_s, band_hz, is_final=self._is_final),
-            band_hz=band_hz,
-            forecast=self._forecast,
-            line_delay_s=self.line_delay_s,
-            is_task_inferred=is_inferred,
+            sufficient_power_pct=evidence.settings.sufficient_power_pct,
+            is_final=evidence.is_final,
+            checks=tuple(check.read() for check in self._listed),
+            trials=follower.trials,
+            spectra=self._spectra(traces),
+            band_hz=self._band_hz(),
+            forecast=follower.forecast,
+            line_delay_s=follower.line_delay_s,
+            is_task_inferred=follower.is_inferred,
         )
-        trusted = trusted_reference(report, evidence, self._sensors)
+        causes = {finding.cause for check in self._checks for finding in check.findings}
+        trusted = trusted_reference(report, causes, evidence, self._sensors)
         return replace(report, trusted_reference=trusted, notes=(*notes, *power_notes(report)))
 
-    def _tick_until(self, reach_s: float, scan: Scan | None) -> None:
-        now_s = self._evidence.now_s
-        if not math.isfinite(now_s) and math.isfinite(reach_s):
-            now_s = math.floor(min(self._evidence.first_s, reach_s) / TICK_S) * TICK_S
-        while math.isfinite(now_s) and (now_s := now_s + TICK_S) <= reach_s + 1e-6:
-            self._evidence.advance(now_s, scan)
-            self._tick(now_s)
-
-    def _tick(self, now_s: float) -> None:
-        if now_s >= 0 and not self._standby:
-            self._follow_task(now_s)
-        if now_s <= self._end_s + (self._tr_s or 0):
-            self._check_for_faults()
-        self.salvage.update(now_s, self._sensors, self._trials)
-        self._call(self._finding())
-
-    def _follow_task(self, now_s: float) -> None:
-        if self._inference and now_s % 5 == 0 and now_s <= self._end_s:
-            self._inference.update()
-            self.task = self._inference.task
-        if not self.task.is_scheduled:
-            if now_s % 10 == 0 and now_s <= self._end_s:
-                self._variation = by_variation(self._evidence, self.task.kind, self._variation)
-                if self._inference and self._inference.lacks_holds:
-                    self._variation = ("warn", "no-hold")
-            return
-        if self._trials is None or not self._trials.fits(self.task):
-            parts = (self.task, self._evidence, self._sensors)
-            self._trials = (
-                GasBlocks(*parts) if self.task.kind == "gas" else BreathHolds(*parts, self.line_delay_s)
-            )
-        self._trials.follow(self.task)
-        closed = len(self._trials.closed)
-        last_s = self._inference.seen_until_s if self._inference else math.inf
-        if SCANNER in self._silent and (scan := self._evidence.scan):  # the run may have been aborted
-            last_s = min(last_s, float(scan.times_s[-1]))
-        if spoilt_s := self._trials.update(min(last_s, self._end_s + (self._tr_s or 2.0))):
-            self._leave_out_trial(spoilt_s)
-        if len(self._trials.closed) > closed:
-            self._forecast = forecast_power(self._evidence, self.task, self._trials.closed)
-
-    def _check_for_faults(self) -> None:
-        trials, peaks_s = self._trials, self._evidence.full_peaks_s
-        hold_s, hold_until_s = (trials.hold_s, trials.hold_until_s()) if trials else (0.0, -math.inf)
-        if self._inference and self.task.kind != "gas" and peaks_s:
-            hold_s, hold_until_s = _LONGEST_HOLD_S, peaks_s[-1] + _LONGEST_HOLD_S
-        self._sensors.update(
-            self._silent, hold_until_s=hold_until_s, longest_hold_s=min(hold_s, _LONGEST_HOLD_S)
+    def _band_hz(self) -> tuple[float, float] | None:
+        task = self.follower.task
+        return (
+            task_band_hz(task.period_s, self._evidence.settings)
+            if task.period_s and task.kind != "rest"
+            else None
         )
-        has_holds_to_count = self.task.is_scheduled and self.task.kind != "gas" and not self._inference
-        found = self._faults.update(self._silent, may_give_up=not (has_holds_to_count or self._standby))
-        self._found = [] if trials and trials.is_over else found  # later faults threaten nothing
 
-    def _finding(self) -> Finding:
+    def _spectra(self, traces: Mapping[str, Trace]) -> dict[str, Spectrum]:
         evidence = self._evidence
-        finding = by_trials(self._trials.judged) if self._trials else self._variation
-        if self._standby:
-            has_signal = len(evidence.breaths if evidence.has_co2 else self._physiology.turns) >= 2
-            finding = ("waiting", "ready" if has_signal else "no-signal-yet")
-        elif finding[0] == "fallback" and self._sensors.co2_fault:
-            finding = ("fallback", self._sensors.co2_fault)
-        finding = worst([*self._found, finding])
-        if self._faults.is_over_limit():  # the participant comes first, whatever the state
-            return worst([finding, ("warn", "")])[0], "co2-limit"
-        return finding
+        return (
+            {}
+            if evidence.is_standby
+            else spectra(traces, evidence.end_s, self._band_hz(), is_final=evidence.is_final)
+        )
 
-    def _call(self, finding: Finding) -> None:
-        last = (self._calls[-1].state, self._calls[-1].cause) if self._calls else ("waiting", "too-early")
-        if finding != last:
-            streams = self._physiology.streams
-            source = (
-                "the scanner" if SCANNER in self._silent else streams.get("co2") or streams.get("belt", "")
-            )
-            text = advice(*finding, channel=self._physiology.channel_names.get("co2", ""), source=source)
-            now_s = self._evidence.now_s
-            self._calls.append(Call(now_s if math.isfinite(now_s) else 0.0, *finding, text))
+    def _tick_until(self, reach_s: float, scan: Scan | None) -> None:
+        evidence, now_s = self._evidence, self._evidence.now_s
+        if not math.isfinite(now_s) and math.isfinite(reach_s):
+            now_s = math.floor(min(evidence.first_s, reach_s) / TICK_S) * TICK_S
+        while math.isfinite(now_s) and (now_s := now_s + TICK_S) <= reach_s + 1e-6:
+            evidence.advance(now_s, scan)
+            if now_s >= 0 and not evidence.is_standby:
+                self.follower.update()
+            self._look_again()
+            self.salvage.update(self._sensors, self.follower.undecided_from_s)
 
-    def _leave_out_trial(self, spoilt_s: tuple[float, float]) -> None:
-        assert self._trials is not None
-        if self.salvage.leave_out(*spoilt_s):
-            self._trials.closed[-1] = replace(self._trials.closed[-1], used=False)
+    def _look_again(self) -> None:
+        if self._evidence.is_scanning and math.isfinite(self._evidence.now_s):
+            self._sensors.update(*self.follower.breathless_s())
+        for check in self._checks:
+            check.update()
+        first, *_ = self._findings()
+        last = self._calls[-1] if self._calls else TOO_EARLY
+        if (first.state, first.cause) != (last.state, last.cause):
+            # Wrong timing makes good trials look bad.
+            doubt = self._timing.open_doubt if first.cause != "timing" and first.state != "good" else ""
+            self._call(first, f"{advice(*first)} {doubt}".strip())
+
+    def _findings(self) -> list[Finding]:
+        """Worst first. With no fault, only how far the run has got."""
+        evidence, limit_mmhg = self._evidence, self._evidence.settings.petco2_limit_mmhg
+        faults = worst_first(finding for check in self._checks for finding in check.findings)
+        recent = (
+            evidence.breaths_between(evidence.now_s - _LIMIT_WARNING_S, evidence.now_s) if limit_mmhg else ()
+        )
+        if limit_mmhg and any(breath.mmhg > limit_mmhg for breath in recent):  # the participant comes first
+            state = faults[0].state if faults and faults[0].state in GIVEN_UP else "warn"
+            return [Finding(state, "co2-limit"), *faults]
+        if not evidence.is_standby:
+            progress = self._task.progress
+            return faults + [progress] * (not faults or (evidence.is_final and progress.state == "waiting"))
+        breaths = evidence.breaths if evidence.has_co2 else evidence.physiology.turns
+        return faults or [Finding("waiting", "ready" if len(breaths) >= _READY_BREATHS else "no-signal-yet")]
+
+    def _call(self, finding: Finding, text: str) -> None:
+        now_s = self._evidence.now_s
+        call = Call(now_s if math.isfinite(now_s) else 0.0, finding.state, finding.cause, text)
+        if self._calls and (self._calls[-1].state, self._calls[-1].cause) == finding[:2]:
+            call = replace(self._calls.pop(), advice=text)  # the last word on a call that stands
+        self._calls.append(call)

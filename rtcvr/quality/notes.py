@@ -1,10 +1,12 @@
 """Flaws and limits that the operator should know of, but that change no state."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from statistics import median
 
 from rtcvr.protocol import Task
+from rtcvr.protocol.settings import Quality
 from rtcvr.quality.evidence import Evidence
+from rtcvr.quality.power import Spectrum
 from rtcvr.quality.report import Report, Trial
 from rtcvr.quality.sensors import Sensors
 
@@ -41,6 +43,14 @@ def task_notes(task: Task, trials: Sequence[Trial], *, is_inferred: bool) -> Ite
     if left_out := [str(number) for number, trial in enumerate(trials, start=1) if not trial.used]:
         kept = sum(trial.status == "ok" for trial in trials)
         yield f"Left out of the petco2 fits: trial {', '.join(left_out)}. Good trials that remain: {kept}."
+
+
+def power_reservation(spectra: Mapping[str, Spectrum], settings: Quality) -> Iterator[str]:
+    """For the final advice: CO2's relative power, or else the belt's, if it is not sufficient."""
+    name, whose = ("petco2", "CO2's") if "petco2" in spectra else ("rvt", "The belt's")
+    power_pct = spectra[name].relative_power_pct if name in spectra else None
+    if power_pct is not None and power_pct <= (needed_pct := settings.sufficient_power_pct):
+        yield f"{whose} relative power is insufficient: {power_pct:.0f} %, not over {needed_pct:g} %."
 
 
 def power_notes(report: Report) -> Iterator[str]:

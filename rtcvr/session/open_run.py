@@ -3,6 +3,7 @@
 import math
 import typing
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 from rtcvr.clock.alignment import TAIL_S, Alignment, timing_faults
 from rtcvr.clock.feed import Feed
@@ -13,11 +14,13 @@ from rtcvr.engine import Engine
 from rtcvr.events import SCANNER, Event, Fault, Note, Series, SeriesEnd, Silence, Stopped, Volume
 from rtcvr.protocol import Protocol
 from rtcvr.session.channel_check import channel_problem
+from rtcvr.session.circumstances import circumstances_of
 from rtcvr.session.faults import explain
 from rtcvr.session.stopwatch import Stopwatch
 from rtcvr.session.view import Run
 
 _GIVE_UP_S = TAIL_S + 5  # with no volume for this long, a run has ended or been aborted
+_CHANNELS_EVERY = 5  # volumes
 _SUPERSEDED = 3  # volumes of other series
 
 
@@ -49,6 +52,7 @@ class OpenRun:
         self._quiet_s = 0.0
         self._others = 0
         self._told_silent: dict[str, Silence] = {}
+        self._physio_problem = ""
 
     @property
     def feeds(self) -> Mapping[str, Feed]:
@@ -97,6 +101,8 @@ class OpenRun:
             self.volumes, self.next_index = self.volumes + 1, volume.index + 1
         self._quiet_s, self._others = 0.0, 0
         self._release()
+        if self.volumes % _CHANNELS_EVERY == 0:
+            self._physio_problem = self._channel_problem()
         with self.stopwatch("volume"):
             self.tell(volume)
         if self.next_index == self.series.volumes:
@@ -148,17 +154,9 @@ class OpenRun:
                 feed.stream.used_by = self.series.id
                 feed.stream.used_until_s = feed.alignment.to_stream_s(self._end_s - self.series.tr_s / 2)
         self._release()
-        for name, silence in silent.items():
-            # A file that was read ahead of the scan is not silent until the scan passes its end.
-            is_behind = name in self.feeds and self.feeds[name].heard_s < self._end_s - 1
-            if (
-                name != SCANNER
-                and is_behind
-                and not self.is_over
-                and self._told_silent.get(name) is not silence
-            ):
-                self._told_silent[name] = silence
-                self.tell(silence)
+        self._tell_silences(silent)
+        if self.engine and self.engine is self.listener:
+            self.engine.consider(circumstances_of(self.alignments, self._physio_problem))
 
     def is_complete(self, silent: Mapping[str, Silence]) -> bool:
         """Whether nothing more is worth waiting for."""
@@ -172,10 +170,15 @@ class OpenRun:
 
     def finish(self, streams: Iterable[Stream]) -> None:
         self.end_volumes()
+        self._physio_problem = self._channel_problem()
         self.advance(math.inf, {})
-        for problem in [*timing_faults(self.alignments), *self._physio_problems(streams)]:
+        problems = self._physio_problems(streams)
+        for problem in [*timing_faults(self.alignments), *problems]:
             self.tell(Fault(origin="physio", message=problem))
         if self.engine:
+            self.engine.consider(
+                circumstances_of(self.alignments, self._physio_problem or self._why_no_physio(problems))
+            )
             self.engine.finish()
 
     def read(self, *, maps: bool) -> Run | None:
@@ -190,6 +193,18 @@ class OpenRun:
             return None if self.is_over and self.next_index < self.series.volumes else self.series.volumes
         return self.next_index if self.is_over and not (self._was_stopped or self.is_cut_off) else None
 
+    def _tell_silences(self, silent: Mapping[str, Silence]) -> None:
+        if self.is_over:
+            return
+        for name in self._told_silent.keys() - silent.keys():
+            self.tell(replace(self._told_silent.pop(name), has_ended=True))
+        for name, silence in silent.items():
+            # A file that was read ahead of the scan is not silent until the scan passes its end.
+            is_behind = name not in self.feeds or self.feeds[name].heard_s < self._end_s - 1
+            if name != SCANNER and is_behind and self._told_silent.get(name) is not silence:
+                self._told_silent[name] = silence
+                self.tell(silence)
+
     def _release(self) -> None:
         for event in self._feeds.release(self._end_s + TAIL_S):
             self.tell(event)
@@ -199,8 +214,12 @@ class OpenRun:
         for stream in streams:
             if stream.name not in self.feeds and stream.clock == "run" and stream.used_by:
                 problems.append(f"{stream.name} counts from an earlier run and is not used; give this run's.")
-        if self.prepared is None:
-            problems.append(
-                channel_problem([feed.stream for feed in self.feeds.values()], self._protocol.physio)
-            )
-        return [problem for problem in problems if problem]
+        return [problem for problem in [*problems, self._physio_problem] if problem]
+
+    def _channel_problem(self) -> str:
+        streams = [feed.stream for feed in self.feeds.values()]
+        return channel_problem(streams, self._protocol.physio) if self.prepared is None else ""
+
+    def _why_no_physio(self, problems: list[str]) -> str:
+        """For physio that came, of which none reached the run."""
+        return "" if any(feed.reach_s > 0 for feed in self.feeds.values()) else " ".join(problems)

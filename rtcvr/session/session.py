@@ -34,7 +34,7 @@ from rtcvr.protocol import Protocol, parse_protocol
 from rtcvr.session.channel_check import channel_problem
 from rtcvr.session.faults import Faults
 from rtcvr.session.open_run import OpenRun
-from rtcvr.session.standby import Standby
+from rtcvr.session.standby import Standby, unanswered_triggers
 from rtcvr.session.stopwatch import Stopwatch
 from rtcvr.snapshot import Snapshot
 
@@ -119,7 +119,10 @@ class Session:
             return None
         if self._standby is None or self._standby.is_stale:
             self._standby = Standby(self.protocol, self._latest_streams(), self._now_s)
-        return self._standby.read(silence for name, silence in self.silent.items() if name != SCANNER)
+        return self._standby.read({name: silence for name, silence in self.silent.items() if name != SCANNER})
+
+    def count_triggers_without_images(self) -> int:
+        return 0 if self.runs else max(map(unanswered_triggers, self.streams.values()), default=0)
 
     def problems(self) -> list[str]:
         """What is wrong at this moment and will stay so until someone acts."""
@@ -142,6 +145,8 @@ class Session:
                 for run in self.runs:
                     if run.series.id == item.series_id:
                         run.end_volumes()
+            case Silence(has_ended=True):
+                self.silent.pop(item.stream, None)
             case Silence():
                 self.silent[item.stream] = item
                 for run in self.runs if item.stream == SCANNER else ():

@@ -1,17 +1,28 @@
 """The sensor checks between runs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
-from rtcvr.clock.alignment import LEAD_S, Alignment
+from rtcvr.clock.alignment import LEAD_S, MAX_DUMMY_S, Alignment
 from rtcvr.clock.feed import Feed
 from rtcvr.clock.pieces import Physio
 from rtcvr.clock.stream import Stream
 from rtcvr.engine import Engine
 from rtcvr.events import Silence
 from rtcvr.protocol import Protocol
+from rtcvr.quality.evidence import Circumstances
 from rtcvr.snapshot import Snapshot
 
 _LIFE_S = 600.0
+_TRIGGERS_SHOWN_S = 120.0  # after the last of them
+
+
+def unanswered_triggers(stream: Stream) -> int:
+    """Those of a scan that no run has taken, once they are too many to be dummy scans."""
+    trains = stream.trains(after_s=max(stream.used_until_s + MAX_DUMMY_S, stream.heard_s - _LIFE_S))
+    if not trains or (last := trains[-1]).last_s < stream.heard_s - _TRIGGERS_SHOWN_S:
+        return 0
+    return last.volumes if last.last_s - last.start_s > MAX_DUMMY_S else 0
 
 
 class Standby:
@@ -29,14 +40,18 @@ class Standby:
         if not self.is_stale:
             self._feeds[stream].add(event)
 
-    def read(self, silent: Iterable[Silence]) -> Snapshot:
+    def read(self, silent: Mapping[str, Silence]) -> Snapshot:
         for feed in self._feeds.values():
             for event in feed.release(_LIFE_S + LEAD_S):
                 self._engine.update(event)
-        for silence in silent:
-            if self._told.get(silence.stream) is not silence:
-                self._told[silence.stream] = silence
+        for name in self._told.keys() - silent.keys():
+            self._engine.update(replace(self._told.pop(name), has_ended=True))
+        for name, silence in silent.items():
+            if self._told.get(name) is not silence:
+                self._told[name] = silence
                 self._engine.update(silence)
+        triggers = max(map(unanswered_triggers, self._feeds), default=0)
+        self._engine.consider(Circumstances(triggers_without_images=triggers))
         return self._engine.read(maps=False)
 
     def _alignment(self, stream: Stream) -> Alignment:

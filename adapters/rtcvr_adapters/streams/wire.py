@@ -84,7 +84,8 @@ def decode(header: bytes | memoryview, payload: bytes | memoryview, *, data_only
         case "series-end":
             return SeriesEnd(series_id=fields.text("series_id"))
         case "silence":
-            return Silence(stream=fields.text("stream"), for_s=fields.number("for_s"))
+            has_ended = "has_ended" in fields
+            return Silence(stream=fields.text("stream"), for_s=fields.number("for_s"), has_ended=has_ended)
         case "fault":
             return Fault(origin=fields.text("origin"), message=fields.text("message"))
         case "note":
@@ -124,7 +125,7 @@ def _split(event: Event) -> tuple[dict[str, Any], np.ndarray | None]:
         return {"stream": event.stream, "channels": list(map(asdict, event.channels)), **timing}, event.values
     if isinstance(event, Breaths):
         return {"stream": event.stream, "clock": event.clock}, np.stack([event.times_s, event.petco2_mmhg], 1)
-    return asdict(event), None
+    return {key: value for key, value in asdict(event).items() if value is not False}, None
 
 
 def _array(fields: Fields, payload: bytes | memoryview, dimensions: int) -> np.ndarray:

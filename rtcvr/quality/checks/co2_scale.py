@@ -1,0 +1,68 @@
+"""Whether CO2's values can be believed. An error in their scale is the same error in every %/mmHg."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from statistics import median
+
+import numpy as np
+
+from rtcvr.physio.capnogram import Exhale
+from rtcvr.protocol.schedule import Schedule
+from rtcvr.quality.evidence import Evidence
+from rtcvr.quality.findings import Finding
+
+_WINDOW_S = 30.0  # of resting breaths, for one level
+_MIN_BREATHS = 3  # in a window
+_JUMP_SHARE = 0.18  # between one level and the next
+_CLIPPED_BREATHS = 4
+_ALIKE = 0.01  # mmHg in height, and s in width
+
+
+def scale_doubts(evidence: Evidence, schedule: Schedule) -> Iterator[Finding]:
+    settings = evidence.settings
+    if levels_mmhg := resting_levels_mmhg(evidence, schedule):
+        # Between runs only the present matters.
+        baseline_mmhg = levels_mmhg[-1] if evidence.is_standby else median(levels_mmhg)
+        if not settings.min_baseline_mmhg <= baseline_mmhg <= settings.max_baseline_mmhg:
+            limits = f"{settings.min_baseline_mmhg:g}-{settings.max_baseline_mmhg:g}"
+            yield Finding("warn", "co2-baseline", f"{baseline_mmhg:.0f} mmHg, outside {limits}")
+    for before, after in pairwise([] if evidence.is_standby else levels_mmhg):
+        if abs(after - before) > _JUMP_SHARE * min(before, after):
+            yield Finding("warn", "co2-jump", f" from {before:.0f} to {after:.0f} mmHg")
+    since_s = evidence.now_s - _WINDOW_S if evidence.is_standby else 0.0
+    if (rail_mmhg := _rail_mmhg(evidence.breaths_between(since_s, evidence.end_s))) is not None:
+        yield Finding("warn", "clipped-co2", f", at {rail_mmhg:.0f} mmHg")
+
+
+def _rail_mmhg(breaths: list[Exhale]) -> float | None:
+    clipped = np.array([(one.mmhg, one.swing_mmhg, one.width_s) for one in breaths if one.is_clipped])
+    if len(clipped) < _CLIPPED_BREATHS:
+        return None
+    # A test signal has flat tops too, but its breaths are all the same.
+    are_alike = np.median(np.abs(np.diff(clipped[:, 1:], axis=0)), axis=0).max() < _ALIKE
+    return None if are_alike else float(np.median(clipped[:, 0]))
+
+
+def resting_levels_mmhg(evidence: Evidence, schedule: Schedule) -> list[float]:
+    """Just before each block. With no schedule, all through the run, unless that may hold gas."""
+    now_s = min(evidence.now_s, evidence.end_s)
+    if schedule and not evidence.is_standby:
+        windows_s = []
+        for number, block in enumerate(schedule.blocks):
+            if block.onset_s > now_s:
+                break
+            length_s = min(_WINDOW_S, schedule.rest_before_s(number) / 2)
+            if not (block.cycle_s and number):  # a sinusoid never rests
+                windows_s.append((block.onset_s - length_s, block.onset_s))
+    elif evidence.is_standby or evidence.task.kind in ("rest", "breath-hold"):
+        first_s = now_s - _WINDOW_S if evidence.is_standby else 0.0
+        windows_s = list(pairwise(np.arange(first_s, now_s + 1e-6, _WINDOW_S).tolist()))
+    else:
+        breaths = evidence.breaths_between(evidence.first_s, now_s)
+        return (
+            [float(np.percentile([breath.mmhg for breath in breaths], 25))]
+            if now_s >= _WINDOW_S and breaths
+            else []
+        )
+    windows = (evidence.breaths_between(*window_s) for window_s in windows_s)
+    return [median(breath.mmhg for breath in breaths) for breaths in windows if len(breaths) >= _MIN_BREATHS]

@@ -1,0 +1,119 @@
+"""Does grey matter follow the reference, at a plausible lag and size, by more than slow noise would?
+
+Its absence only warns: the recording or its timing may be wrong, but the person may also have no reserve.
+"""
+
+import math
+from collections.abc import Iterator
+
+from rtcvr.quality.checks.base import Checker
+from rtcvr.quality.evidence import Evidence
+from rtcvr.quality.findings import Finding
+from rtcvr.quality.follower import Follower
+from rtcvr.quality.report import Result
+from rtcvr.quality.response.fit import Response
+from rtcvr.quality.response.measure import measure_response
+from rtcvr.quality.trials.standing import count_good
+
+_EVERY_S, _EVERY_SHARE = 10.0, 0.04  # of the run so far, so that a long run costs little more
+_HOLDS_TO_TELL, _GAS_BLOCKS_TO_TELL = 3, 2
+_NEARLY_OVER_S = 3.0
+_REST_TO_TELL_S = 300.0
+
+_MIN_T = 2.5  # of the slope, allowing for slow noise
+_CVR_PCT_PER_MMHG = (0.06, 1.2)  # grey matter has about 0.3
+_MIN_SIZE_PCT = 0.3  # of a response to the task, where there is no CO2
+_CLEARLY_BETTER, _BETTER = 12.0, 4.0  # twice the log of the likelihood ratio between two lags
+_PROVING_T = 4.0
+_UNSTEADY_PCT, _UNSTEADY_SHARE = 0.7, 0.75  # the SD of what is left; and that over the response's SD
+_TO_CLEAR_TIMES = 1.25  # a doubt that stands is cleared only by this much more than would have raised it
+
+
+class ResponseCheck(Checker):
+    name = "response"
+
+    def __init__(self, evidence: Evidence, follower: Follower) -> None:
+        super().__init__(evidence, follower)
+        self._response: Response | None = None
+        self._next_s = 0.0
+        self._could_tell = False
+
+    @property
+    def proves_timing(self) -> bool:
+        """It is clear, and fits worse at every implausible lag, a whole trial off included."""
+        found = self._response
+        if found is None or not found.is_to_physio or self.findings:
+            return False
+        return found.t >= _PROVING_T and found.rival_gain <= -_BETTER and self._is_there(found)
+
+    def _look(self) -> Iterator[Finding]:
+        evidence, can_tell = self._evidence, self._can_tell()
+        if not (evidence.now_s >= self._next_s or evidence.is_final or can_tell != self._could_tell):
+            yield from self.findings
+            return
+        self._next_s, self._could_tell = (
+            evidence.now_s + max(_EVERY_S, _EVERY_SHARE * evidence.now_s),
+            can_tell,
+        )
+        self._response = found = measure_response(evidence, self._follower)
+        if found is None or not can_tell:
+            return
+        if found.rival_gain >= _CLEARLY_BETTER / self._margin("out-of-step") and self._is_rival_plausible(
+            found
+        ):
+            when = "later" if found.rival_off_s > 0 else "earlier"
+            yield Finding(
+                "warn", "out-of-step", f", about {abs(found.rival_off_s):.0f} s {when} than it should"
+            )
+        elif not self._is_there(found):
+            yield Finding("warn", "no-response", "CO2" if found.is_per_mmhg else "the task")
+        elif found.is_per_mmhg and found.slope > _CVR_PCT_PER_MMHG[1] / self._margin("large-response"):
+            yield Finding("warn", "large-response", f" ({found.slope:.2f} %/mmHg)")
+        elif found.left_sd_pct * self._margin("unsteady") > max(
+            _UNSTEADY_PCT, _UNSTEADY_SHARE * found.sd_pct
+        ):
+            yield Finding("warn", "unsteady", f" by {found.left_sd_pct:.1f} % (SD)")
+
+    def _margin(self, cause: str) -> float:
+        is_standing = any(finding.cause == cause for finding in self.findings)
+        return _TO_CLEAR_TIMES if is_standing and not self._evidence.is_final else 1.0
+
+    def _is_there(self, found: Response) -> bool:
+        least = _CVR_PCT_PER_MMHG[0] if found.is_per_mmhg else _MIN_SIZE_PCT
+        margin = self._margin("no-response")
+        return found.t >= margin * _MIN_T and found.slope >= margin * least
+
+    def _is_rival_plausible(self, found: Response) -> bool:
+        return found.rival_slope >= (_CVR_PCT_PER_MMHG[0] if found.is_per_mmhg else _MIN_SIZE_PCT)
+
+    def _can_tell(self) -> bool:
+        """Whether enough of the task has been done for a missing response to mean something."""
+        evidence, follower = self._evidence, self._follower
+        if not follower.schedule:
+            varies = (follower.resting.slow_sd_mmhg or 0.0) >= evidence.settings.min_rest_sd_mmhg
+            is_long = evidence.is_final or evidence.now_s >= _REST_TO_TELL_S
+            return follower.task.kind in ("rest", "gas") and varies and is_long
+        good, blocks = count_good(follower.trials), follower.schedule.blocks
+        if evidence.is_final:
+            return good > 0
+        next_end_s = blocks[len(follower.trials)].end_s if len(follower.trials) < len(blocks) else math.inf
+        is_nearly_over = evidence.now_s >= next_end_s - _NEARLY_OVER_S
+        needed = _GAS_BLOCKS_TO_TELL if follower.task.kind == "gas" else _HOLDS_TO_TELL
+        return self._could_tell or good + is_nearly_over >= needed
+
+    def _otherwise(self) -> tuple[Result, str]:
+        evidence, found = self._evidence, self._response
+        if evidence.scan is None:
+            return "unchecked", "There are no images."
+        if found and self._is_there(found) and (self._could_tell or found.t >= _PROVING_T):
+            if found.is_per_mmhg:
+                return (
+                    "ok",
+                    f"Grey matter follows CO2, by about {found.slope:.2f} %/mmHg (t = {found.t:.0f}).",
+                )
+            return "ok", f"Grey matter follows the task, by about {found.slope:.1f} % (t = {found.t:.0f})."
+        if not (evidence.has_co2 or self._follower.schedule):
+            return "unchecked", "There is no CO2 and no task for grey matter to follow."
+        if evidence.is_final:
+            return "unchecked", "Too little of the task was seen to expect a response."
+        return "unchecked", "It is too early to say."

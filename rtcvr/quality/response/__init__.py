@@ -1,0 +1,1 @@
+"""The mean of grey matter against what should drive it. It needs no map."""

@@ -1,0 +1,120 @@
+"""Does end-tidal CO2 follow the planned steps of a gas run, for as long as each lasts?"""
+
+from statistics import median
+
+import numpy as np
+
+from rtcvr.protocol.schedule import Block
+from rtcvr.quality.report import Trial
+from rtcvr.quality.trials.assessor import Assessment, Assessor
+from rtcvr.quality.trials.pauses import grey_rise_pct
+
+_DELAY_S = 5.0  # from the valve to the sensor
+_SETTLE_S = 25.0
+_FIRST_LOOK_S = 55.0  # into a block: long enough to be sure of a failure, and early enough to save time
+_BASELINE_S = 30.0
+_MIN_SHARE, _MAX_TIMES = 0.4, 1.8  # of the planned step
+_MAX_UNPLANNED_MMHG = 28.0
+_WINDOW_S = 12.0  # over which CO2 is taken through a block
+_HELD_SHARE = 0.6  # of the highest step so far in the block; under that, the gas has cut out
+_MIN_SEEN_SHARE = 0.5  # of a block's windows, that must have a breath
+_SINE_SHARE, _SINE_BREATHS = 0.9, 6  # of a cycle, and the breaths in it, to fit
+
+# With no CO2. In real people grey matter starts to rise some 15 s into a block, and peaks after its end.
+_BOLD_BEFORE_S = (-15.0, 9.0)
+_BOLD_FROM_S, _BOLD_AFTER_END_S, _BOLD_UNTIL_S = 35.0, 15.0, 80.0
+
+
+class GasBlocks(Assessor):
+    def assess(self, planned: Block, rest_before_s: float) -> Assessment | None:
+        if not self._evidence.has_co2:
+            return self._by_bold(planned)
+        now_s, start_s = self._evidence.now_s, planned.onset_s + _DELAY_S
+        if planned.cycle_s:
+            if now_s < (end_s := start_s + _SINE_SHARE * planned.cycle_s):
+                return None
+            return self._by_size(planned, self._swing_mmhg(start_s, end_s, planned.cycle_s))
+        if now_s < (end_s := start_s + min(_FIRST_LOOK_S, planned.length_s)):
+            return None
+        baseline_mmhg = self._baseline_mmhg(planned, rest_before_s)
+        level_mmhg = self._level_mmhg(start_s + min(_SETTLE_S, planned.length_s / 2), end_s)
+        if baseline_mmhg is None or level_mmhg is None:
+            return self._co2_failure(planned)
+        if now_s < planned.end_s + _DELAY_S:
+            first = self._by_size(planned, level_mmhg - baseline_mmhg)
+            return Assessment(first.trial, is_provisional=True) if first.trial.status == "ok" else first
+        return self._over_its_length(planned, baseline_mmhg, level_mmhg - baseline_mmhg)
+
+    def _by_size(self, planned: Block, rise_mmhg: float | None) -> Assessment:
+        if rise_mmhg is None or self._sensors.co2_fault:
+            return self._co2_failure(planned)
+        size_mmhg, target_mmhg = _sign(planned) * rise_mmhg, abs(planned.step_mmhg or 0.0)
+        status = "ok"
+        if size_mmhg < self._needed_mmhg(planned):
+            status = "no-step"
+        elif size_mmhg > (_MAX_TIMES * target_mmhg or _MAX_UNPLANNED_MMHG):
+            status = "overshoot"
+        return Assessment(Trial(planned.onset_s, status, rise_mmhg))
+
+    def _over_its_length(self, planned: Block, baseline_mmhg: float, rise_mmhg: float) -> Assessment:
+        count = max(round(planned.length_s / _WINDOW_S), 1)
+        edges_s = np.linspace(planned.onset_s, planned.end_s, count + 1).tolist()
+        levels_mmhg = [level for level in map(self._level_mmhg, edges_s, edges_s[1:]) if level is not None]
+        if len(levels_mmhg) < _MIN_SEEN_SHARE * count:
+            return self._co2_failure(planned)
+        steps_mmhg = _sign(planned) * (np.array(levels_mmhg) - baseline_mmhg)
+        highest_mmhg = np.maximum.accumulate(steps_mmhg)
+        if planned.step_mmhg:  # falling back from an overshoot to the target is no fault
+            highest_mmhg = np.minimum(highest_mmhg, abs(planned.step_mmhg))
+        has_fallen = (highest_mmhg >= self._needed_mmhg(planned)) & (steps_mmhg < _HELD_SHARE * highest_mmhg)
+        if has_fallen.any() and not self._sensors.co2_fault:
+            return Assessment(Trial(planned.onset_s, "cut-out", rise_mmhg))
+        return self._by_size(planned, rise_mmhg)
+
+    def _needed_mmhg(self, planned: Block) -> float:
+        return _MIN_SHARE * abs(planned.step_mmhg or 0.0) or self._evidence.settings.min_rise_mmhg
+
+    def _co2_failure(self, planned: Block) -> Assessment:
+        status = self._sensors.co2_fault or self._sensors.diagnose_co2()
+        return Assessment(Trial(planned.onset_s, status), (planned.onset_s, self._evidence.now_s))
+
+    def _level_mmhg(self, start_s: float, end_s: float) -> float | None:
+        breaths = self._evidence.breaths_between(start_s, end_s)
+        return median(breath.mmhg for breath in breaths) if breaths else None
+
+    def _baseline_mmhg(self, planned: Block, rest_before_s: float) -> float | None:
+        """Just before the block; failing that, the run's first breath."""
+        start_s = planned.onset_s - min(_BASELINE_S, rest_before_s / 2)
+        first = self._evidence.breaths[:1]
+        return self._level_mmhg(start_s, planned.onset_s + _DELAY_S / 2) or (first[0].mmhg if first else None)
+
+    def _swing_mmhg(self, start_s: float, end_s: float, cycle_s: float) -> float | None:
+        """From trough to crest of the best sinusoid with this cycle."""
+        breaths = self._evidence.breaths_between(start_s, end_s)
+        if len(breaths) < _SINE_BREATHS:
+            return None
+        phase = 2 * np.pi * np.array([breath.time_s for breath in breaths]) / cycle_s
+        design = np.column_stack([np.sin(phase), np.cos(phase), np.ones(len(phase))])
+        weights = np.linalg.lstsq(design, np.array([breath.mmhg for breath in breaths]))[0]
+        return 2 * float(np.hypot(*weights[:2]))
+
+    def _by_bold(self, planned: Block) -> Assessment | None:
+        evidence, onset_s = self._evidence, planned.onset_s
+        if cycle_s := planned.cycle_s:  # the crest, less the trough after it
+            start_s = onset_s + _DELAY_S
+            end_s = start_s + _SINE_SHARE * cycle_s
+            high_s, low_s = (start_s + cycle_s / 8, start_s + cycle_s / 2), (end_s - cycle_s / 4, end_s)
+        else:
+            end_s = min(planned.end_s + _BOLD_AFTER_END_S, onset_s + _BOLD_UNTIL_S)
+            high_s = (onset_s + min(_BOLD_FROM_S, planned.length_s), end_s)
+            low_s = (onset_s + _BOLD_BEFORE_S[0], onset_s + _BOLD_BEFORE_S[1])
+        if evidence.now_s < min(end_s, evidence.end_s):
+            return None
+        if (rise_pct := grey_rise_pct(evidence, low_s, high_s)) is None:
+            return None
+        is_enough = _sign(planned) * rise_pct >= evidence.settings.min_bold_rise_pct
+        return Assessment(Trial(onset_s, "ok" if is_enough else "no-step"))
+
+
+def _sign(planned: Block) -> int:
+    return -1 if (planned.step_mmhg or 0.0) < 0 and not planned.cycle_s else 1

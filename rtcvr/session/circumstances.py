@@ -1,0 +1,15 @@
+"""What the clock and the sources know of a run, for its verdict."""
+
+from functools import lru_cache
+
+from rtcvr.clock.alignment import Alignment
+from rtcvr.quality.evidence import Circumstances
+
+
+@lru_cache(maxsize=8)
+def circumstances_of(alignments: tuple[Alignment, ...], physio_problem: str = "") -> Circumstances:
+    return Circumstances(
+        placement="; ".join(f"{known.stream}, {known.detail}" for known in alignments),
+        timing_doubt=" ".join(known.stated_doubt for known in alignments if known.doubt),
+        physio_problem=physio_problem,
+    )
