@@ -1,5 +1,7 @@
 """How well `lagged`, with default settings, recovers the simulated phantom. See docs/simulator.md."""
 
+from itertools import product
+
 import numpy as np
 
 from rtcvr.engine import Engine
@@ -37,9 +39,9 @@ def scores(run: SimulatedRun) -> dict[str, float]:
 
 
 def main() -> None:
-    for scenario in ("good", "gas", "rest"):
-        runs = [scores(simulate(scenario, seed=seed)) for seed in SEEDS]
-        print(f"{scenario}: median (lowest to highest) of {len(runs)} simulated people")
+    for response, scenario in product(("canonical", "cohort"), ("good", "gas", "rest")):
+        runs = [scores(simulate(scenario, seed=seed, response=response)) for seed in SEEDS]
+        print(f"{scenario}, {response}: median (lowest to highest) of {len(runs)} simulated people")
         for name in runs[0]:
             low, middle, high = np.percentile([run[name] for run in runs], [0, 50, 100])
             print(f"  {name:17}{middle:.3f} ({low:.3f} to {high:.3f})")

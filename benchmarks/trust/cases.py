@@ -63,7 +63,6 @@ class Case:
             task=protocol.task,
             faults=self.faults,
             variants=self.variants,
-            response="cohort",
             shape=_SHAPE_TO_REALIGN if self.is_realigned else _SHAPE,
             tr_s=tr_s,
             noise=0,

@@ -1,10 +1,12 @@
 import argparse
+import math
 import sys
 from pathlib import Path
 
 from rtcvr.cli import options
+from rtcvr.errors import ProtocolError
 from rtcvr.protocol import load_protocol, preset_names
-from rtcvr.simulation import SCENARIOS, simulate
+from rtcvr.simulation import SCENARIOS, Condition, simulate
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,6 +24,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="where the scenario's fault starts; 0 is before the scan (default: 1)",
     )
     parser.add_argument(
+        "--add",
+        action="append",
+        default=[],
+        metavar="NAME[:SIZE[:START[:LENGTH]]]",
+        help="a further scenario, with times in seconds, as in co2-gain:1.5:120; may be repeated",
+    )
+    parser.add_argument(
+        "--response",
+        choices=("cohort", "canonical"),
+        default="cohort",
+        help="as in real gas runs, or just as lagged assumes (default: cohort)",
+    )
+    parser.add_argument(
         "--protocol",
         metavar="P",
         help=f"a TOML file, or a preset: {', '.join(preset_names())} (default: one that suits the scenario)",
@@ -33,7 +48,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--tr", type=options.positive, default=1.5, metavar="S", help="seconds (default: 1.5)"
     )
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
-    parser.epilog = "\n".join(["scenarios:", *(f"  {name:15}{text}" for name, text in SCENARIOS.items())])
+    parser.epilog = "\n".join(["scenarios:", *(f"  {name:16}{text}" for name, text in SCENARIOS.items())])
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -48,6 +63,8 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.scenario,
         seed=arguments.seed,
         from_trial=arguments.from_trial,
+        faults=[_condition(text) for text in arguments.add],
+        response=arguments.response,
         task=given.task if given else None,
         shape=arguments.shape,
         tr_s=arguments.tr,
@@ -59,10 +76,23 @@ def run(arguments: argparse.Namespace) -> None:
     if sys.stdout.isatty():
         volumes = iter(track(volumes, "Simulating", total=made.series.volumes, transient=True))
     write_dataset(paths, made, volumes)
-    print(f"Simulated {made.series.volumes} volumes: {SCENARIOS[arguments.scenario]}.")
+    print(f"Simulated {made.series.volumes} volumes: {made.truth.script.description}.")
     print(f"The run and its truth are in {arguments.out}. To analyse it:")
     bold, physio, protocol = map(_quoted, (paths.bold, paths.physio, paths.protocol))
     print(f"  rtcvr replay --bold {bold} --physio {physio} --protocol {protocol} --out out")
+
+
+def _condition(text: str) -> Condition:
+    name, *fields = text.split(":")
+    try:
+        size, start_s, length_s = (
+            float(field) if field else None for field in fields + [""] * (3 - len(fields))
+        )
+    except ValueError:
+        raise ProtocolError(f"Cannot read --add {text}; write it like co2-gain:1.5:120:60.") from None
+    return Condition(
+        name, size, -math.inf if start_s is None else start_s, math.inf if length_s is None else length_s
+    )
 
 
 def _quoted(path: Path) -> str:

@@ -44,6 +44,10 @@ def claim_dataset(folder: Path, run: SimulatedRun, *, overwrite: bool) -> Paths:
         raise OutputError(f"This matrix cannot show a brain; give a --shape of at least {_MIN_SIDE} a side.")
     if np.prod([*run.series.shape, len(run.truth.motion)], dtype=float) > _MAX_VOXELS:
         raise OutputError("This run would be over 4 GB; give a smaller --shape or a longer --tr.")
+    if run.truth.script.gaps("lost-volumes", run.truth.volume_times_s).all():
+        raise OutputError(
+            "With every volume lost there is no image to write; give lost-volumes a smaller size."
+        )
     name = run.series.name
     func = folder / name.split("_")[0] / "func"
     paths = Paths(func / f"{name}_bold.nii.gz", func / f"{name}_physio.tsv.gz", folder / "protocol.toml")

@@ -6,6 +6,7 @@ from typing import Literal
 from rtcvr.simulation.script import Script
 
 ResponseName = Literal["cohort", "canonical"]
+_DELIVERY_S = (3.0, 10.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,13 +42,13 @@ def draw_person(script: Script, response: ResponseName) -> Person:
     if response == "cohort":
         # Together these give the lag, time constant and size of the real gas runs in docs/simulator.md.
         between = script.random("response").uniform
-        person = replace(person, reactivity=between(0.65, 1.5), tau_s=between(4, 12))
+        person = replace(person, reactivity=between(0.7, 1.6), tau_s=between(4, 12))
         if script.task.waveform == "block":  # only a machine that targets CO2 can make a sine
-            person = replace(person, delivery_s=between(4, 10), wash_in_s=between(6, 18))
+            person = replace(person, delivery_s=between(*_DELIVERY_S), wash_in_s=between(5, 15))
     for variant in script.named("half-response"):
         person = replace(person, reactivity=variant.size or 0.0)
     for variant in script.named("late-peak"):
-        person = replace(person, tau_s=variant.size)
+        person = replace(person, tau_s=variant.size, delivery_s=_DELIVERY_S[1])
     return person
 
 

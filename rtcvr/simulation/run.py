@@ -42,7 +42,7 @@ def simulate(
     failing_trials: int | None = None,
     faults: Sequence[Condition | str] = (),
     variants: Sequence[Condition | str] = (),
-    response: ResponseName = "canonical",
+    response: ResponseName = "cohort",
     task: Task | None = None,
     shape: tuple[int, int, int] = (40, 48, 28),
     tr_s: float = 1.5,

@@ -2,23 +2,26 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from rtcvr.errors import ProtocolError
+
+Kind = Literal["breath-hold", "gas", "rest"]
 
 
 class Entry(NamedTuple):
     """``kind`` is the task that it needs. One with ``limits`` has a size, which is ``size`` unless given."""
 
     text: str
-    kind: str | None = None
+    kind: Kind | None = None
     size: float | None = None
     limits: tuple[float, float] | None = None
 
 
-_HOLD, _SHARE, _ANY_S = "breath-hold", (0.0, 1.0), (-86_400.0, 86_400.0)
+_HOLD: Kind = "breath-hold"
+_SHARE, _ANY_S = (0.0, 1.0), (-86_400.0, 86_400.0)
 PLAIN = {
     "good": Entry("the task is done well and every sensor works"),
     "gas": Entry("blocks of raised CO2 from a gas mixture", "gas"),

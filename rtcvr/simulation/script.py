@@ -21,6 +21,11 @@ _BEFORE_SCAN_S = -20.0
 _MIN_RECOVERY_S = 10.0
 _LONGEST_H = 6
 _GAP_S = (5.0, 40.0)
+_FROM_THE_OUTSET = (
+    "rest-flat", "co2-gain", "clipped-co2", "other-physio", "swapped-physio", "wrong-clock", "out-of-step",
+    "no-response", "mean-removed",
+)  # fmt: skip
+"""From trial 1, these are there before the recording starts: switching on would be a fault of its own."""
 
 
 class Block(NamedTuple):
@@ -99,6 +104,8 @@ def complete_task(names: Sequence[str], task: Task | None) -> Task:
                 f"The scenario {name} needs a {needed} task, not {kind}; change the scenario or the protocol."
             )
     if kind == "rest":
+        if "hold-at-zero" in names:
+            raise ProtocolError("The scenario hold-at-zero needs holds or gas blocks; change the protocol.")
         return replace(task, kind="rest")
     given = {key: value for key, value in vars(task).items() if value is not None}
     if task.period_s and not task.hold_s:
@@ -160,13 +167,6 @@ def write_script(
         blocks=() if task.kind == "rest" else blocks,
         conditions=tuple(each.sized() for each in conditions),
     )
-
-
-_FROM_THE_OUTSET = (
-    "rest-flat", "co2-gain", "clipped-co2", "other-physio", "swapped-physio", "wrong-clock", "out-of-step",
-    "no-response", "mean-removed",
-)  # fmt: skip
-"""From trial 1, these are there before the recording starts: switching on would be a fault of its own."""
 
 
 def _over_trials(name: str, blocks: tuple[Block, ...], from_trial: int, failing: int | None) -> Condition:

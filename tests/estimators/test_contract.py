@@ -17,7 +17,13 @@ from rtcvr.protocol.fit import MethodName
 from rtcvr.simulation import simulate
 from tests.driving import SMALL, finished
 
-RUN = simulate(seed=3, shape=SMALL, task=Task(first_hold_s=24, hold_s=18, period_s=52, trials=5), tr_s=2.0)
+RUN = simulate(
+    seed=3,
+    shape=SMALL,
+    task=Task(first_hold_s=24, hold_s=18, period_s=52, trials=5),
+    tr_s=2.0,
+    response="canonical",
+)
 PROTOCOL = RUN.protocol.changed(fit={"methods": list(METHODS)}, imaging={"motion_correction": False})
 each_method = pytest.mark.parametrize("method", METHODS)
 

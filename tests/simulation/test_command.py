@@ -41,6 +41,18 @@ def test_the_files_hold_the_run_and_its_truth(command):
     assert [trial["cause"] for trial in trials] == [None, "no-exhale", "no-exhale"]
 
 
+def test_added_scenarios_reach_the_files(command):
+    added = ["--add", "co2-gain:1.5:100:50", "--add", "mean-removed", "--add", "lost-volumes::60"]
+    assert main([*command, *added]) == 0
+    assert json.loads(Path("sim/truth/truth.json").read_text())["conditions"] == [
+        {"name": "co2-gain", "size": 1.5, "start_s": 100, "length_s": 50},
+        {"name": "mean-removed", "size": 1, "start_s": None, "length_s": None},
+        {"name": "lost-volumes", "size": 0.25, "start_s": 60, "length_s": None},
+    ]
+    bold = nib.load(*files("*_bold.nii.gz")).get_fdata()
+    assert abs(np.nanmean(bold)) < 2 and np.isfinite(bold[..., :30]).all() and np.isnan(bold).any()
+
+
 def test_the_command_it_prints_makes_maps(command, capsys):
     assert main(command) == 0
     assert main(capsys.readouterr().out.splitlines()[-1].split()[1:]) == 0
@@ -65,6 +77,10 @@ def test_it_overwrites_only_when_asked_and_then_leaves_one_run(command, capsys):
         (["--from-trial", "4"], "1 to 3"),
         (["--shape", "256x256x256"], "smaller --shape"),
         (["--shape", "40x48x1"], "at least 8"),
+        (["--add", "co2-gain:much"], "like co2-gain:1.5"),
+        (["--add", "co2-gain:1:2:3:4"], "like co2-gain:1.5"),
+        (["--add", "sneeze"], "choose from good"),
+        (["--add", "lost-volumes:1"], "a smaller size"),
         (["--out", "site.toml"], "give --out a folder"),
     ],
 )

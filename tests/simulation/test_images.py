@@ -8,7 +8,7 @@ from nibabel.affines import apply_affine
 from scipy import ndimage, stats
 
 from rtcvr.protocol import Task
-from rtcvr.simulation import simulate
+from rtcvr.simulation import Condition, simulate
 
 SMALL = {"task": Task(trials=3), "shape": (20, 24, 14)}
 
@@ -17,10 +17,16 @@ def stack(run, count=None):
     return np.array([volume.data for volume in itertools.islice(run.volumes(), count)], float)
 
 
-def expected_mmhg(run, delay_s, stretch):
-    """End-tidal CO2, as the sensor would time it, through a double gamma."""
-    lag_s = np.arange(0, 32 * stretch, 0.05)
-    hrf = stats.gamma.pdf(lag_s / stretch, 6) - stats.gamma.pdf(lag_s / stretch, 16) / 6
+def expected_mmhg(run, delay_s, rise_s):
+    """End-tidal CO2, as the sensor would time it, through a response that peaks at ``rise_s``."""
+    if tau_s := run.truth.person.tau_s:  # two first-order lags in a row
+        stretch = rise_s * (1 / 2 - 1 / tau_s) / np.log(tau_s / 2)
+        lag_s = np.arange(0, 12 * tau_s * stretch, 0.05)
+        hrf = np.convolve(np.exp(-lag_s / stretch / tau_s), np.exp(-lag_s / stretch / 2))[: len(lag_s)]
+        lag_s += 0.05  # the sum of two half steps
+    else:
+        lag_s = np.arange(0, 32 * rise_s / 5, 0.05)
+        hrf = stats.gamma.pdf(5 * lag_s / rise_s, 6) - stats.gamma.pdf(5 * lag_s / rise_s, 16) / 6
     truth, time_s = run.truth, np.arange(run.series.volumes) * run.series.tr_s
     seen_s = truth.breath_times_s + truth.person.line_delay_s
     return np.interp(time_s[:, None] - delay_s - lag_s, seen_s, truth.petco2_mmhg) @ hrf / hrf.sum()
@@ -33,7 +39,7 @@ def test_volumes_are_int16_and_the_same_every_time():
 
 
 def test_the_lesion_steals_late_on_the_left():
-    run = simulate()
+    run = simulate(response="canonical")
     truth = run.truth
     white = truth.labels == 1
     assert apply_affine(run.series.affine, np.argwhere(truth.lesion))[:, 0].max() < 0
@@ -44,21 +50,33 @@ def test_the_lesion_steals_late_on_the_left():
     assert grey_s + 1 < white_s < lesion_s - 1
 
 
-@pytest.mark.parametrize("options", [{}, {"vary_speed": True}, {"slice_timing": True}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"vary_speed": True},
+        {"slice_timing": True},
+        {"response": "canonical"},
+        {"response": "canonical", "vary_speed": True},
+        {"variants": ["half-response", "late-territory"]},
+        {"faults": [Condition("out-of-step", -13.3), Condition("no-response", 0.7)]},
+    ],
+)
 def test_a_voxel_follows_its_amplitude_delay_and_shape(options):
     run = simulate(noise=0, sways=False, **SMALL, **options)
     truth, data = run.truth, stack(run)
-    for voxel in map(tuple, np.argwhere(np.abs(truth.cvr) > 0.12)[::150]):
+    voxels = np.argwhere(np.abs(truth.cvr) > 0.08)[::150]
+    assert len(voxels) > 5
+    for voxel in map(tuple, voxels):
         slice_s = run.series.slice_times_s[voxel[2]] if run.series.slice_times_s else 0
-        stretch = (truth.ttp[voxel] - truth.delay[voxel]) / 5
-        mmhg = expected_mmhg(run, truth.delay[voxel] - slice_s, stretch)
+        mmhg = expected_mmhg(run, truth.delay[voxel] - slice_s, truth.ttp[voxel] - truth.delay[voxel])
         signal = data[:, *voxel]
         expected = signal.mean() * (1 + truth.cvr[voxel] / 100 * (mmhg - mmhg.mean()))
         assert np.abs(signal - expected).max() < 0.7  # rounding to whole numbers makes 0.5 of it
 
 
 def test_speed_varies_independently_of_arrival():
-    truth = simulate(vary_speed=True).truth
+    truth = simulate(vary_speed=True, response="canonical").truth
     rise_s, delay_s = (truth.ttp - truth.delay)[truth.mask], truth.delay[truth.mask]
     assert rise_s.std() > 0.8
     assert abs(np.corrcoef(rise_s, delay_s)[0, 1]) < 0.3

@@ -139,7 +139,7 @@ def test_a_silent_source_ends_or_leaves_a_gap():
     ("scenario", "step_mmhg", "expected"), [("gas", 8, 8), ("gas", -8, -8), ("gas-no-step", 8, 0)]
 )
 def test_gas_blocks_reach_their_step(scenario, step_mmhg, expected):
-    run = simulate(scenario, task=Task(step_mmhg=step_mmhg))
+    run = simulate(scenario, task=Task(step_mmhg=step_mmhg), response="canonical")
     during = [true_petco2(run, start_s + 35, start_s + 60).mean() for start_s in (60, 180, 300)]
     before = [true_petco2(run, start_s - 25, start_s).mean() for start_s in (60, 180, 300)]
     assert np.mean(during) - np.mean(before) == pytest.approx(expected, abs=1.2)
