@@ -17,6 +17,7 @@ from rtcvr import __version__
 from rtcvr.errors import InputError, OutputError
 from rtcvr.events import Breaths, Channel, Event, Samples, Series, Volume
 from rtcvr.outputs.display.words import is_simulated
+from rtcvr.outputs.even_grid import joined
 from rtcvr.outputs.files import write_bytes, write_json
 from rtcvr.physio.channels import find_roles
 from rtcvr.protocol import Protocol, protocol_toml
@@ -24,7 +25,6 @@ from rtcvr.protocol.settings import Physio
 from rtcvr_adapters.images.echoes import MultiEchoVolume
 
 _COLUMNS = {"co2": "co2", "belt": "respiratory", "pulse": "cardiac", "trigger": "trigger"}
-_END_TIDAL_HZ = 1.0
 _README = """Exported by rtcvr. The participant is called 01, or simulated: no name, id or date is kept.
 Physio times count from the start of each run's first stored volume. Lost samples are n/a, and volumes
 that never came are NaN. Where a run had a protocol, it is in code/.
@@ -140,7 +140,7 @@ class Dataset:
         for number, ((stream, _), events) in enumerate(run.physio.items(), start=1):
             label = f"_recording-{_label(stream)[:20]}{number}" * (len(run.physio) > 1)
             about = next(({"Alignment": found} for found in timing if found["stream"] == stream), {})
-            _write_physio(Path(f"{stem}{label}_physio"), _joined(events), run.protocol.physio, about)
+            _write_physio(Path(f"{stem}{label}_physio"), joined(events), run.protocol.physio, about)
         if run.protocol != Protocol():
             settled = dict.fromkeys([*_COLUMNS, "scan_start_s", "dummy_triggers"])
             text = protocol_toml(run.protocol.changed(physio=settled))
@@ -157,33 +157,6 @@ class Dataset:
         }
         write_json(self._folder / "dataset_description.json", about)
         write_bytes(self._folder / "README", _README.encode())
-
-
-def _joined(events: Sequence[Any]) -> Samples:
-    """On the one even grid that BIDS allows: the nearest sample, or straight lines between breaths."""
-    first = events[0]
-    if isinstance(first, Breaths):
-        times_s, mmhg = (
-            np.concatenate([getattr(e, name) for e in events]) for name in ("times_s", "petco2_mmhg")
-        )
-        values = np.interp(np.arange(times_s[0], times_s[-1] + 1e-9, 1 / _END_TIDAL_HZ), times_s, mmhg)[
-            :, None
-        ]
-        channels = (Channel("petco2", "mmHg"),)
-        return Samples(
-            stream=first.stream, channels=channels, rate_hz=_END_TIDAL_HZ, start_s=times_s[0], values=values
-        )
-    count = round((max(event.end_s for event in events) - first.start_s) * first.rate_hz)
-    values = np.full((count, len(first.channels)), np.nan, np.result_type(first.values, np.float32))
-    for event in events:
-        begin, end = (
-            max(0, round((t - first.start_s) * first.rate_hz)) for t in (event.start_s, event.end_s)
-        )
-        rows = np.rint(
-            (first.start_s + np.arange(begin, end) / first.rate_hz - event.start_s) * event.rate_hz
-        )
-        values[begin:end] = event.values[rows.astype(int).clip(0, len(event.values) - 1)]
-    return replace(first, values=values)
 
 
 def _write_physio(stem: Path, samples: Samples, settings: Physio, about: dict[str, Any]) -> None:
