@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
     from rtcvr.study.batch import Batch, sum_up
     from rtcvr.study.derivative import Derivative
     from rtcvr.study.job import Settings
-    from rtcvr.study.page import counted, tally
+    from rtcvr.study.summary import counted, tally
 
     source = arguments.bids_dir.absolute()  # a cluster's workers start in other folders
     runs = layout.find_runs(source)
@@ -67,11 +67,21 @@ def run(arguments: argparse.Namespace) -> int:
             failures = _process(batch, _workers(arguments))
     finally:
         rows = sum_up(out, runs, tasks, due)
+    _print_summary(rows)
     counts = ", ".join(f"{count} {state}" for state, count in tally(rows).items())
     print(f"The study has {counts}. Open {arguments.out_dir / 'study.html'}")
     if failures:
         running.warn(f"{counted(failures, 'run')} failed; put that right and repeat this command to resume.")
     return 1 if failures else 0
+
+
+def _print_summary(rows: "list[Row]") -> None:
+    from rtcvr.study import summary
+
+    for task, own in summary.by_task(rows).items():
+        for line in filter(None, [*map("".join, summary.medians(own)), summary.left_out(own)]):
+            # Not every terminal's encoding has a true minus sign.
+            print(f"task-{task}: {line}".replace("−", "-"))
 
 
 def _workers(arguments: argparse.Namespace) -> "Workers":

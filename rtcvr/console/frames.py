@@ -12,6 +12,7 @@ import numpy as np
 from rtcvr.console import charts, maps, status, voxel
 from rtcvr.console.wish import Wish
 from rtcvr.outputs.display.anatomy import Anatomy
+from rtcvr.outputs.display.figures import distrust_words
 from rtcvr.session.view import View
 from rtcvr.snapshot import Snapshot
 
@@ -64,7 +65,8 @@ class Frames:
         key = maps.chosen_key(snapshot, wish)
         found = snapshot.maps.get(key) if key else None
         content = (scan.grid, found, key, wish, tuple(snapshot.maps), tuple(snapshot.withheld.items()))
-        progress = (len(scan.times_s) // _REPAINT_EVERY, snapshot.quality.current.state, snapshot.is_finished)
+        distrust = found and distrust_words(found, snapshot)
+        progress = (len(scan.times_s) // _REPAINT_EVERY, distrust, snapshot.is_finished)
         parts = {"maps": self._part((content, progress), lambda: maps.picture(snapshot, anatomy(), wish))}
         if position := wish.position:
             parts["voxel"] = self._part(

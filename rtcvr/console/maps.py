@@ -10,6 +10,7 @@ from rtcvr.outputs.display import words
 from rtcvr.outputs.display.anatomy import Anatomy, Plane, backdrop, three_planes
 from rtcvr.outputs.display.colours import Painter, Scale, scale_for
 from rtcvr.outputs.display.figures import cvr_words, distrust_words, precision_words
+from rtcvr.outputs.display.main_map import main_name, rank
 from rtcvr.snapshot import Snapshot
 
 _MOSAIC_SLICES = 18
@@ -17,14 +18,11 @@ _NAMES = {"reference": words.REFERENCE_NAMES, "method": {}, "memory": words.MEMO
 
 
 def chosen_key(snapshot: Snapshot, wish: Wish) -> MapKey | None:
-    """The nearest to the wish. Left to itself it follows the verdict's trusted reference."""
-    trusted = snapshot.quality.trusted_reference or ("petco2" if "petco2" in snapshot.traces else None)
-    methods = snapshot.protocol.fit.methods
+    """The nearest to the wish. Left to itself it is the main map."""
 
     def distance(key: MapKey) -> tuple[int, ...]:
         wished = (key.reference != wish.reference, key.method != wish.method, key.memory != wish.memory)
-        rank = methods.index(key.method) if key.method in methods else len(methods)
-        return *wished, key.reference != trusted, key not in snapshot.maps, rank, key.memory != "whole"
+        return *wished, *rank(snapshot, key)
 
     return min(_keys(snapshot), key=distance, default=None)
 
@@ -55,7 +53,7 @@ def picture(snapshot: Snapshot, anatomy: Anatomy, wish: Wish) -> dict[str, Any]:
 
 def _overlay(snapshot: Snapshot, found: MapSet, wish: Wish) -> tuple[np.ndarray, Scale, dict[str, Any]]:
     assert snapshot.scan is not None
-    name = next(name for name in (wish.map, "cvr", *found.maps) if name in found.maps)
+    name = wish.map if wish.map in found.maps else main_name(found)
     shown, scale = found.maps[name], scale_for(found.maps[name])
     gates = [gate for gate in dict.fromkeys(("r2", "t", name)) if gate in found.maps]
     gate = wish.gate if wish.gate in gates else gates[0]

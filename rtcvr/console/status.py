@@ -5,23 +5,26 @@ from typing import Any
 
 from rtcvr.outputs.display import words
 from rtcvr.outputs.display.schedule import Span, elapsed_s, holds, phase, planned_s, volumes_so_far
-from rtcvr.quality.report import Call
+from rtcvr.quality.report import Call, Check
 from rtcvr.session.view import View
 from rtcvr.snapshot import Snapshot
 
 Json = dict[str, Any]
 _LOG_LINES = 200
+_UNSEEN_RUN = "no-images"  # the one cause on standby that means a scan is under way
 _NO_RUN = Call(0.0, "waiting", "no-run", "A run appears here with its first volume.")
 
 
 def session(view: View) -> Json:
-    run, sensors = view.run, view.standby and view.standby.quality.current
+    run, sensors = view.run, view.standby.quality.current if view.standby else None
     return {
         "run": run and run.name,
         "alignment": run and run.alignment,
         "is_running": run is not None and not run.snapshot.is_finished,
         "was_stopped": run is not None and run.snapshot.was_stopped,
         "sensors": sensors and ("good" if sensors.cause == "ready" else sensors.state),
+        "sensor_problem": sensors and _problem(sensors),
+        "is_run_unseen": sensors is not None and sensors.cause == _UNSEEN_RUN,
         "is_simulated": view.is_simulated,
         "has_ended": view.has_ended,
         "protocol": {
@@ -45,6 +48,7 @@ def verdict(snapshot: Snapshot) -> Json:
     return _banner(snapshot.quality.current) | {
         "meaning": words.meaning(snapshot.quality),
         "is_standby": False,
+        "checks": [_check(check) for check in snapshot.quality.checks],
         "progress": _progress(snapshot),
         "trials": _tiles(snapshot),
         "notes": snapshot.quality.notes,
@@ -56,18 +60,38 @@ def readiness(view: View) -> Json:
     """The verdict's place before a run. With no standby snapshot, no physio has come."""
     standby = view.standby
     call = standby.quality.current if standby else _NO_RUN
-    part = _banner(call) | {"is_standby": True, "trials": [], "notes": [], "log": []}
+    part = _banner(call) | {"is_standby": True, "checks": [], "trials": [], "notes": [], "log": []}
     if standby is None:
         return part | {"meaning": "The session has ended" if view.has_ended else "No run yet"}
     if call.cause == "ready":
         part |= {"word": "Ready", "icon": "good"}
     return part | {
-        "meaning": "Check before you scan" if words.problem(call) else "No run under way",
+        "meaning": _standby_meaning(call),
+        "checks": [_check(check) for check in standby.quality.checks],
         "trials": [_planned_tile(hold) for hold in holds(standby)] if standby.quality.task.trials else [],
         "notes": standby.quality.notes,
         # Before a run, times count from nothing that the operator knows.
         "log": [entry | {"time": ""} for entry in _log(standby) if entry["kind"] not in words.STATE_WORDS],
         "readings": _readings(standby),
+    }
+
+
+def _problem(call: Call) -> str:
+    return words.problem(call) and f"{words.problem(call)}. {call.advice}"
+
+
+def _standby_meaning(call: Call) -> str:
+    if call.cause == _UNSEEN_RUN:
+        return "This scan is not being monitored"
+    return "Check before you scan" if words.problem(call) else "No run under way"
+
+
+def _check(check: Check) -> Json:
+    return asdict(check) | {
+        "label": words.cause_words(check.name),
+        "word": words.RESULT_WORDS[check.result],
+        "tone": words.RESULT_TONES[check.result],
+        "is_adverse": words.is_adverse(check),
     }
 
 

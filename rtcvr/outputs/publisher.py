@@ -39,6 +39,7 @@ def _idle(state: str, advice: str) -> dict[str, Any]:
         "time_s": None,
         "final": False,
         "sensors": None,
+        "checks": [],
     }
 
 
@@ -93,6 +94,7 @@ class Publisher:
         self._state = _message(
             **_fields(call),
             sensors=_fields(view.standby.quality.current) if view.standby else None,
+            checks=quality["checks"],
             time_s=round(call.time_s, 2),
             final=snapshot.quality.is_final,
             **common,

@@ -10,7 +10,7 @@ from typing import Self
 
 from rtcvr.outputs.display.figures import cvr_words
 from rtcvr.outputs.display.schedule import phase, planned_s, volumes_so_far
-from rtcvr.outputs.display.words import clock, power_result, problem, withheld_words
+from rtcvr.outputs.display.words import RESULT_WORDS, clock, power_result, problem, withheld_words
 from rtcvr.quality.report import Call, Trial
 from rtcvr.session.view import Run, SourceHealth, View
 from rtcvr.snapshot import Notice, Snapshot
@@ -122,6 +122,7 @@ class TerminalDisplay:
 def summary(name: str, snapshot: Snapshot) -> str:
     quality = snapshot.quality
     lines = [f"{name}: {quality.current.state.upper()}. {quality.current.advice}"]
+    lines += [f"  {check.name} check: {RESULT_WORDS[check.result]}. {check.text}" for check in quality.checks]
     lines += [f"  {_trial_words(number, trial)}" for number, trial in enumerate(quality.trials, start=1)]
     for reference, power in quality.relative_power.items():
         if power is not None:

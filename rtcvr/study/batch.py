@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 
 from rtcvr.study import table
+from rtcvr.study.cohorts import with_outliers
 from rtcvr.study.derivative import Derivative, Record
 from rtcvr.study.findings import Findings
 from rtcvr.study.job import Job, Settings, inputs_digest, process
@@ -53,6 +54,7 @@ def sum_up(
     """Write the table and page: all runs of ``tasks``, and any other that an earlier batch processed."""
     records = {run: None if run in due else out.read(run) for run in runs}
     rows = [table.row_of(run, record) for run, record in records.items() if record or run.task in tasks]
+    rows = with_outliers(rows)
     out.publish("study.html", study_page(out.study_name, rows))
     out.publish("study.json", table.sidecar())
     out.publish("study.tsv", table.as_tsv(rows))

@@ -2,15 +2,15 @@
 
 from typing import TypedDict
 
-import numpy as np
-
 from rtcvr.estimators.maps import MapKey
-from rtcvr.outputs.display.figures import distrust_words, grey_median
+from rtcvr.outputs.display.figures import distrust_words, grey_median, mean_fd_mm
+from rtcvr.outputs.display.main_map import main_maps
 from rtcvr.snapshot import Snapshot
+from rtcvr.study.thumbnail import Thumbnail, thumbnail_of
 
 
 class Findings(TypedDict, total=False):
-    """Plain data, named as the table's columns. None is not known."""
+    """Plain data, named as the table's columns but for the last three. None is not known."""
 
     verdict: str
     cause: str
@@ -26,12 +26,18 @@ class Findings(TypedDict, total=False):
     gm_mask: str | None
     mean_fd: float | None
     message: str
+    main_reference: str
+    main_method: str
+    main_gm_cvr: float | None
+    main_unit: str | None
+    checks: dict[str, str]
+    advice: str
+    thumbnail: Thumbnail
 
 
 def findings_of(snapshot: Snapshot, *, has_physio: bool) -> Findings:
     quality, scan, method = snapshot.quality, snapshot.scan, _cvr_method(snapshot)
-    fd_mm = np.empty(0) if scan is None or scan.fd_mm is None else scan.fd_mm[np.isfinite(scan.fd_mm)]
-    return Findings(
+    return _of_main_map(snapshot) | Findings(
         verdict=quality.current.state,
         cause=quality.current.cause,
         trusted_reference=quality.trusted_reference,
@@ -40,12 +46,27 @@ def findings_of(snapshot: Snapshot, *, has_physio: bool) -> Findings:
         power_petco2=quality.relative_power["petco2"],
         power_rvt=quality.relative_power["rvt"],
         power_gm=quality.relative_power["gm"],
-        gm_cvr_petco2=_grey_cvr(snapshot, "petco2", method),
-        gm_cvr_rvt=_grey_cvr(snapshot, "rvt", method),
+        gm_cvr_petco2=_grey_cvr(snapshot, MapKey("petco2", method or "")),
+        gm_cvr_rvt=_grey_cvr(snapshot, MapKey("rvt", method or "")),
         method=method,
         gm_mask=None if scan is None else "stand-in" if scan.grid.grey_is_stand_in else "given",
-        mean_fd=float(fd_mm.mean()) if len(fd_mm) else None,
+        mean_fd=mean_fd_mm(scan),
         message=" ".join(_remarks(snapshot, has_physio=has_physio)),
+        checks={check.name: check.result for check in quality.checks},
+        advice="" if quality.current.state == "good" else quality.current.advice,
+    )
+
+
+def _of_main_map(snapshot: Snapshot) -> Findings:
+    found = main_maps(snapshot)
+    if found is None or snapshot.scan is None:
+        return Findings()
+    return Findings(
+        main_reference=found.key.reference,
+        main_method=found.key.method,
+        main_gm_cvr=_grey_cvr(snapshot, found.key),
+        main_unit=found.maps["cvr"].unit if "cvr" in found.maps else None,
+        thumbnail=thumbnail_of(found, snapshot.scan.grid),
     )
 
 
@@ -55,11 +76,11 @@ def _cvr_method(snapshot: Snapshot) -> str | None:
     return next((method for method in snapshot.protocol.fit.methods if method in giving), None)
 
 
-def _grey_cvr(snapshot: Snapshot, reference: str, method: str | None) -> float | None:
+def _grey_cvr(snapshot: Snapshot, key: MapKey) -> float | None:
     """None where the verdict rejects the reference, so that such a value cannot slip into a group's mean."""
-    found = snapshot.maps.get(MapKey(reference, method or ""))
+    found = snapshot.maps.get(key)
     state = snapshot.quality.current.state
-    is_rejected = state == "stop" or (state == "fallback" and reference == "petco2")
+    is_rejected = state == "stop" or (state == "fallback" and key.reference == "petco2")
     if is_rejected or found is None or "cvr" not in found.maps or snapshot.scan is None:
         return None
     return grey_median(found.maps["cvr"].values, snapshot.scan.grid)

@@ -7,12 +7,16 @@ from typing import Any
 
 from rtcvr.estimators.maps import CVR_UNITS
 from rtcvr.study.derivative import Record
+from rtcvr.study.findings import Findings
 from rtcvr.study.layout import StudyRun
 
 Row = dict[str, Any]
 
 _POWER = "Share of the reference's power in the task band"
 _CVR = "Median CVR in grey matter against {}; n/a where the verdict rejects that reference"
+CHECK_COLUMNS = {
+    name: f"check_{name}" for name in ("sensors", "task", "timing", "head", "images", "response")
+}
 COLUMNS = {
     "name": ("The run; it starts the names of its files", ""),
     "participant_id": ("The participant", ""),
@@ -35,6 +39,19 @@ COLUMNS = {
     "settings": ("The same for runs with the same protocol, flags and rtcvr version", ""),
     "report": ("The run's report, from this folder", ""),
     "message": ("Why the run failed, or what to beware of", ""),
+    **{
+        column: (f"The {name} check: ok, doubt, failed or unchecked", "")
+        for name, column in CHECK_COLUMNS.items()
+    },
+    "main_reference": ("Of the run's main map", ""),
+    "main_method": ("Of the run's main map", ""),
+    "main_gm_cvr": (_CVR.format("main_reference, in main_unit"), ""),
+    "main_unit": ("Of main_gm_cvr", ""),
+    "outlier": (
+        "low, high or no: main_gm_cvr among the task's good runs with the same reference, method and unit; "
+        "n/a if the run is not good, or they are too few",
+        "",
+    ),
 }
 
 
@@ -50,12 +67,23 @@ def row_of(run: StudyRun, record: Record | None) -> Row:
     if isinstance(record.outcome, str):
         return row | {"status": "failed", "message": record.outcome}
     report = run.folder_in(Path()) / f"{run.name}_report.html"
+    checks = record.outcome.get("checks", {})
     return row | {
+        **_main_by_default(record.outcome),
         **record.outcome,
+        **{column: checks.get(name) for name, column in CHECK_COLUMNS.items()},
         "status": "done",
         "settings": record.settings,
         "report": report.as_posix(),
     }
+
+
+def _main_by_default(found: Findings) -> Row:
+    """A record that names no main map, as those of 0.1.0, is summed up by its CVR against CO2."""
+    if (cvr := found.get("gm_cvr_petco2")) is None:
+        return {}
+    method, unit = found.get("method"), CVR_UNITS["petco2"]
+    return {"main_reference": "petco2", "main_method": method, "main_gm_cvr": cvr, "main_unit": unit}
 
 
 def as_tsv(rows: list[Row]) -> str:

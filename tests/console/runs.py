@@ -9,12 +9,21 @@ import numpy as np
 from rtcvr.engine import Engine
 from rtcvr.events import Volume
 from rtcvr.protocol import Task
+from rtcvr.quality.report import Call, Check
 from rtcvr.session.view import Run, SourceHealth, View
 from rtcvr.simulation import simulate
 
 TASK = Task(kind="breath-hold", first_hold_s=24, hold_s=18, period_s=52, trials=5)
 SOURCES = (SourceHealth("export", "bold", "alive"), SourceHealth("analyser", "physio", "alive"))
 EARLY_S, MIDWAY_S = 12.0, 186.0
+CHECKS = (
+    Check("sensors", "ok", "CO2 and the belt show breathing."),
+    Check("task", "ok", "5 of 5 holds were good."),
+    Check("timing", "doubt", "Two trains of triggers fit this run. State its start in the protocol."),
+    Check("head", "unchecked", "The volumes were not realigned."),
+    Check("images", "ok", "No volume was lost."),
+    Check("response", "failed", "Grey matter does not follow CO2."),
+)
 
 
 @cache
@@ -55,6 +64,11 @@ def standby_view(scenario="good"):
 
 def with_snapshot(view, **changes):
     return replace(view, run=replace(view.run, snapshot=replace(view.run.snapshot, **changes)))
+
+
+def doubted(view, advice="Check the recording.", checks=CHECKS):
+    call = Call(100.0, "warn", "some-new-cause", advice)
+    return with_snapshot(view, quality=replace(view.run.snapshot.quality, current=call, checks=checks))
 
 
 class Recorder:

@@ -15,10 +15,11 @@ from rtcvr.console import Console
 from rtcvr.events import Note, Stopped
 from rtcvr.outputs.report import write_report
 from rtcvr.protocol import parse_protocol
+from rtcvr.quality.report import Call
 from rtcvr.session.view import PastRun, Playback, SourceHealth
 from rtcvr.snapshot import Notice
 from tests.console.browser import launch
-from tests.console.runs import Recorder, standby_view, views, with_snapshot
+from tests.console.runs import CHECKS, Recorder, doubted, standby_view, views, with_snapshot
 
 MARKUP = '<img src=x onerror="window.hacked=1"></script><b>bold</b>'
 SPIES = """
@@ -139,6 +140,43 @@ def test_a_failing_run_says_why_and_beeps_unless_muted(page, console):
     show(page, console, early)
     show(page, console, midway)
     assert page.evaluate("beeps") == 2
+
+
+def test_the_checks_stay_in_words_after_the_run(page, console):
+    show(page, console, replace(doubted(views()[2]), standby=standby_view().standby))
+    expect(page.locator("#check-chips b")).to_have_text(
+        ["OK", "OK", "In doubt", "Not checked", "OK", "Failed"]
+    )
+    expect(page.locator("#doubts .grow")).to_have_text([CHECKS[2].text, CHECKS[5].text])
+    expect(page.locator("#map-notice")).to_contain_text("in doubt")
+    assert "usable" not in page.get_by_role("status").inner_text().lower()
+    page.get_by_role("button", name="Check details").click()
+    expect(page.locator("#check-list .grow")).to_have_text([check.text for check in CHECKS])
+
+
+def test_long_advice_and_many_doubts_fit_a_laptop(page, console):
+    checks = tuple(replace(check, result="doubt", text=4 * check.text) for check in CHECKS)
+    view = doubted(views()[2], 8 * "This is one of several sentences of the final advice. ", checks)
+    show(page, console, replace(view, faults=(Notice(1, "fault", "The disk is full."),)))
+    expect(page.locator("#map-unit")).to_have_text("%BOLD/mmHg")
+    assert page.evaluate("[document.body.scrollWidth, document.body.scrollHeight]") == [1366, 768]
+    assert page.locator("#advice").evaluate("(node) => node.scrollHeight <= node.clientHeight + 1")
+    assert page.locator("#viewer").bounding_box()["height"] > 200
+
+
+@pytest.mark.parametrize("after_a_run", [False, True])
+def test_a_scan_with_no_images_takes_the_banner(page, console, after_a_run):
+    ready = replace(standby_view(), run=views()[2].run if after_a_run else None)
+    show(page, console, ready)
+    call = Call(9.0, "warn", "no-images", "Triggers arrive, but no volumes.")
+    console(
+        replace(ready, standby=replace(ready.standby, quality=replace(ready.standby.quality, current=call)))
+    )
+    expect(page.get_by_role("status")).to_contain_text(re.compile("Warning.*No images.*no volumes", re.S))
+    if after_a_run:
+        page.get_by_role("button", name="Last run").click()
+        expect(page.get_by_role("status")).to_have_attribute("data-state", "good")
+        expect(page.locator("#faults")).to_contain_text(call.advice)
 
 
 @pytest.mark.parametrize("axes", ["RAS", "LPS", "ASL"])

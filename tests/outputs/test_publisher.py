@@ -10,7 +10,7 @@ from rtcvr.errors import InputError
 from rtcvr.events import Fault, Note
 from rtcvr.outputs.publisher import Publisher
 from rtcvr.protocol import Protocol
-from rtcvr.quality.report import Call, Trial
+from rtcvr.quality.report import Call, Check, Trial
 from rtcvr.session.view import Run, View
 from tests.adapters.examples import example
 from tests.adapters.listening import wait_until
@@ -18,12 +18,13 @@ from tests.adapters.streams.broker import Mosquitto
 
 GOOD = Call(50.0, "good", "", "Carry on.")
 WARN = Call(55.1, "warn", "no-exhale", "Ask for a breath out.")
+CHECKS = (Check("sensors", "ok", "…"), Check("task", "doubt", "…"))
 TRIALS = (Trial(24.0, "ok", rise_mmhg=8.126), Trial(76.2, "no-exhale"))
 
 
 def view(call, trials=(), name="run-01"):
     snapshot = Engine(Protocol()).read()
-    quality = replace(snapshot.quality, current=call, trials=trials)
+    quality = replace(snapshot.quality, current=call, trials=trials, checks=CHECKS)
     return View(protocol=Protocol(), run=Run(name, replace(snapshot, quality=quality)))
 
 

@@ -13,7 +13,7 @@ from rtcvr.estimators.maps import Map, MapKey, MapSet
 from rtcvr.outputs.report import write_report
 from rtcvr.protocol import Protocol
 from rtcvr.session.view import Run
-from tests.console.runs import views, with_snapshot
+from tests.console.runs import CHECKS, doubted, views, with_snapshot
 
 
 @pytest.fixture
@@ -26,15 +26,28 @@ def written(tmp_path):
 
 
 def test_a_report_has_every_part_and_needs_nothing_else(written):
-    html = written(views()[2].run)
+    finished = views()[2]
+    html = written(
+        with_snapshot(finished, quality=replace(finished.run.snapshot.quality, checks=CHECKS[:2])).run
+    )
     assert re.findall("<h2>(.*?)</h2>", html) == [
-        *("Trials", "Relative power", "Calls, faults and notes", "Traces"),
+        *("Checks", "Trials", "Relative power", "Calls, faults and notes", "Traces"),
         *("Head motion", "Maps", "Methods", "Settings"),
     ]
     assert 'class="verdict" data-state="good"' in html
     assert ">Simulated<" in html and "hold_s = 18.0" in html and "provisional" not in html
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="(.*?)"', html))
     assert "<script" not in html and "url(" not in html
+
+
+def test_it_starts_with_verdict_numbers_and_map_and_lists_the_checks(written):
+    html = written(doubted(views()[2]).run).partition("<body>")[2]
+    top, _, rest = html.partition("<h2>Checks</h2>")
+    assert top.index("Timing: In doubt") < top.index("Grey-matter CVR") < top.index("<img")
+    assert "Head: Not checked" in top and "maps are in doubt" in top and "usable" not in top.lower()
+    assert "<h2>" not in top and top.count("<img") == 1 and "<b>5</b> of 5" in top
+    assert 0.15 < float(re.search(r"<b>([\d.]+)</b> %BOLD/mmHg", top)[1]) < 0.35
+    assert all(check.text in rest for check in CHECKS)
 
 
 def test_a_failed_run_says_why_and_which_maps_to_use(written):

@@ -11,7 +11,13 @@ from rtcvr.protocol import Task
 from rtcvr.simulation import simulate
 from tests.driving import SMALL, finished
 
-RUN = simulate(seed=1, shape=SMALL, task=Task(first_hold_s=24, hold_s=18, period_s=52, trials=4), tr_s=2.0)
+RUN = simulate(
+    seed=1,
+    response="canonical",
+    shape=SMALL,
+    task=Task(first_hold_s=24, hold_s=18, period_s=52, trials=4),
+    tr_s=2.0,
+)
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ from dataclasses import replace
 from rtcvr.outputs.terminal import TerminalDisplay, summary
 from rtcvr.session.view import SourceHealth
 from rtcvr.snapshot import Notice
-from tests.console.runs import standby_view, views, with_snapshot
+from tests.console.runs import CHECKS, doubted, standby_view, views, with_snapshot
 
 
 def told(capsys, *shown):
@@ -75,3 +75,9 @@ def test_the_summary_has_verdict_trials_power_and_cvr():
     assert any("relative power of petco2" in line and "(sufficient)" in line for line in lines)
     cvr = next(line for line in lines if "petco2 lagged" in line).split(": ")[1].split()
     assert 0.15 < float(cvr[0]) < 0.35 and cvr[1] == "%BOLD/mmHg"
+
+
+def test_the_summary_lists_every_check():
+    lines = summary("run", doubted(views()[2]).run.snapshot).splitlines()
+    assert [line.split()[0] for line in lines[1:7]] == [check.name for check in CHECKS]
+    assert lines[4] == "  head check: Not checked. The volumes were not realigned."

@@ -3,6 +3,8 @@
 import { $, clock, element, fill, icon } from "./dom.js";
 import { announce } from "./sound.js";
 
+const LONG_ADVICE = 180; // characters: more than two lines of large type
+
 export function showBanner(verdict) {
   const meaning = verdict.cause ? `${verdict.cause} — ${verdict.meaning}` : verdict.meaning;
   show({ ...verdict, meaning }, false);
@@ -25,6 +27,7 @@ function show({ state, icon: shape = state, word, meaning, advice }, isStale) {
   fill($("word"), word);
   fill($("meaning"), meaning);
   fill($("advice"), advice);
+  $("banner").classList.toggle("wordy", advice.length > LONG_ADVICE);
 }
 
 function showProgress(progress) {

@@ -85,3 +85,4 @@ bindDialog("stop-dialog", ["open-stop"], {
 });
 bindDialog("past-dialog", ["open-past"]);
 bindDialog("log-dialog", ["open-log"]);
+bindDialog("checks-dialog", ["open-checks"]);

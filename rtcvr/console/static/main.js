@@ -1,6 +1,7 @@
 // Hands each part of a frame to the module that shows it.
 
 import { showBanner, showDoubt } from "./banner.js";
+import { showChecks } from "./checks.js";
 import { $ } from "./dom.js";
 import { showForms } from "./forms.js";
 import { connect } from "./link.js";
@@ -23,10 +24,11 @@ const STARTING = {
   advice: "The first start on a computer can take a minute.",
 };
 const PANELS = { traces: showTraces, power: showPower, maps: showMaps, voxel: showVoxel };
+const AROUND = [showSession, showChecks, showTrials, showStandby, showPlayback, showLog, showPast, showForms];
 const shown = {};
 
 function onFrame(frame) {
-  const runBefore = shown.session?.run;
+  const { run: runBefore, is_run_unseen: wasUnseen } = shown.session ?? {};
   Object.assign(shown, frame);
   const { session, verdict } = shown;
   if (!session) return showDoubt(STARTING);
@@ -44,12 +46,13 @@ function onFrame(frame) {
   }
   if ("session" in frame || "verdict" in frame) {
     document.body.classList.toggle("standby", verdict.is_standby);
-    for (const show of [showSession, showTrials, showStandby, showPlayback, showLog, showPast, showForms])
-      show(shown);
+    for (const show of AROUND) show(shown);
   }
   for (const [name, show] of Object.entries(PANELS)) if (name in frame) show(frame[name]);
   if (runBefore !== undefined && session.run !== runBefore)
     change({ sensors: false, x: null, y: null, z: null });
+  // The last run's verdict must not pass for that of a scan whose images do not arrive.
+  if (session.is_run_unseen && !wasUnseen) change({ sensors: true });
 }
 
 function onLoss() {

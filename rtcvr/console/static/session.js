@@ -24,7 +24,8 @@ export function showSession({ session, verdict }) {
   const failures = session.sources
     .filter(({ state }) => state === "failed")
     .map(({ name, detail }) => `${name}: ${detail}`);
-  const faults = new Set([...session.faults.toReversed(), ...failures]);
+  const next = !verdict.is_standby && session.sensor_problem ? [`Since this run: ${session.sensor_problem}`] : [];
+  const faults = new Set([...next, ...session.faults.toReversed(), ...failures]);
   $("faults").hidden = !faults.size;
   fill($("faults"), ...[...faults].map((text) => element("p", {}, icon("warn"), ` ${text}`)));
 

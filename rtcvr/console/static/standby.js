@@ -1,5 +1,6 @@
 // The checks before a run: readings, sources and the protocol.
 
+import { entry } from "./checks.js";
 import { $, element, fill, icon } from "./dom.js";
 import { sourceWords } from "./session.js";
 
@@ -18,7 +19,8 @@ export function showStandby({ session, verdict }) {
   const faults = verdict.log
     .filter(({ kind }) => kind === "fault")
     .map(({ text }) => check("warn", "", text));
-  fill($("checks"), ...sources, ...faults, ...verdict.notes.map((note) => check("note", "", note)));
+  const notes = verdict.notes.map((note) => check("note", "", note));
+  fill($("checks"), ...verdict.checks.map(entry), ...sources, ...faults, ...notes);
   fill($("protocol-name"), session.protocol.name);
   fill($("protocol-words"), session.protocol.words);
 }

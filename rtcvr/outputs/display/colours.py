@@ -70,15 +70,28 @@ class Painter:
         tiles = [self._tile(plane, values, scale) for plane in planes]
         height = max(len(tile) for tile in tiles)
         pixels = np.hstack([np.pad(tile, ((0, height - len(tile)), (0, 0))) for tile in tiles])
-        return "data:image/png;base64," + base64.b64encode(_png(pixels, _palette(scale))).decode()
+        return _data_url(pixels, scale)
 
     def _tile(self, plane: Plane, values: np.ndarray | None, scale: Scale | None) -> np.ndarray:
         codes = _levels(plane.of(self._image) / self._white, _GREYS)
         if values is None or scale is None:
             return codes
         voxels = plane.of(self._anatomy.voxels)
-        share = (values[voxels] - scale.low) / (scale.high - scale.low)
-        return np.where((voxels >= 0) & np.isfinite(share), _GREYS + _levels(share, _COLOURS), codes)
+        return _overlaid(codes, np.where(voxels >= 0, values[voxels], np.nan), scale)
+
+
+def on_silhouette(is_brain: np.ndarray, values: np.ndarray, scale: Scale) -> str:
+    """Rows of pixels as a data URL, over plain grey in place of an image."""
+    return _data_url(_overlaid(_levels(is_brain / 2, _GREYS), values, scale), scale)
+
+
+def _overlaid(greys: np.ndarray, values: np.ndarray, scale: Scale) -> np.ndarray:
+    share = (values - scale.low) / (scale.high - scale.low)
+    return np.where(np.isfinite(share), _GREYS + _levels(share, _COLOURS), greys)
+
+
+def _data_url(pixels: np.ndarray, scale: Scale | None) -> str:
+    return "data:image/png;base64," + base64.b64encode(_png(pixels, _palette(scale))).decode()
 
 
 def _sample(values: np.ndarray) -> np.ndarray:

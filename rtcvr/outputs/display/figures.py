@@ -4,7 +4,8 @@ import numpy as np
 
 from rtcvr.estimators.maps import MapSet
 from rtcvr.imaging.grid import Grid
-from rtcvr.outputs.display.words import unit_words
+from rtcvr.imaging.scan import Scan
+from rtcvr.outputs.display.words import is_adverse, unit_words
 from rtcvr.snapshot import Snapshot
 
 _MAX_COLLINEARITY = 0.9
@@ -13,6 +14,11 @@ _MAX_COLLINEARITY = 0.9
 def grey_median(values: np.ndarray, grid: Grid) -> float | None:
     grey = values[grid.is_grey & np.isfinite(values)]
     return float(np.median(grey)) if len(grey) else None
+
+
+def mean_fd_mm(scan: Scan | None) -> float | None:
+    known = np.empty(0) if scan is None or scan.fd_mm is None else scan.fd_mm[np.isfinite(scan.fd_mm)]
+    return float(known.mean()) if len(known) else None
 
 
 def cvr_words(found: MapSet, grid: Grid) -> str:
@@ -44,4 +50,7 @@ def distrust_words(found: MapSet, snapshot: Snapshot) -> str:
         return "Do not trust these maps: CO2 has failed. Use the belt or grey-matter reference."
     if snapshot.protocol.fit.motion_regressors and share > _MAX_COLLINEARITY:
         return f"These maps are noisy: head motion explains {100 * share:.0f} % of the reference."
+    if state == "warn" and snapshot.quality.is_final:
+        names = ", ".join(check.name for check in snapshot.quality.checks if is_adverse(check))
+        return f"These maps are in doubt: {f'see the checks ({names})' if names else 'see the verdict'}."
     return ""

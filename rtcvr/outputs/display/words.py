@@ -2,7 +2,7 @@
 
 from rtcvr.estimators.maps import Map
 from rtcvr.protocol import Task
-from rtcvr.quality.report import Call, Report
+from rtcvr.quality.report import Call, Check, Report
 from rtcvr.snapshot import Snapshot
 
 STATE_WORDS = {
@@ -12,6 +12,9 @@ STATE_WORDS = {
     "fallback": "Fallback",
     "stop": "Stop",
 }
+RESULT_WORDS = {"ok": "OK", "doubt": "In doubt", "failed": "Failed", "unchecked": "Not checked"}
+RESULT_TONES = {"ok": "good", "doubt": "warn", "failed": "stop", "unchecked": "unchecked"}
+"""Whose colour and icon a check's result takes."""
 REFERENCE_NAMES = {"petco2": "End-tidal CO2", "rvt": "Belt (RVT)", "gm": "Grey matter"}
 MEMORY_NAMES = {"whole": "Whole run", "forgetting": "Forgetting", "window": "Sliding window"}
 
@@ -25,7 +28,7 @@ _DURING_RUN = {
 _AFTER_RUN = {
     "waiting": "Too little data to judge",
     "good": "The run is usable",
-    "warn": "Usable, with care",
+    "warn": "Do not rely on the maps until this is resolved",
     "fallback": "CO2 does not give %/mmHg",
     "stop": "The run is not usable",
 }
@@ -52,6 +55,10 @@ def meaning(quality: Report) -> str:
     return (_AFTER_RUN if quality.is_final else _DURING_RUN)[quality.current.state]
 
 
+def is_adverse(check: Check) -> bool:
+    return check.result in ("doubt", "failed")
+
+
 def is_simulated(run_name: str) -> bool:
     """The simulator names its runs so, and the name outlives files and recordings."""
     return run_name.startswith("sub-simulated")
@@ -70,6 +77,11 @@ def cause_words(cause: str) -> str:
 
 def map_name(name: str) -> str:
     return _MAP_NAMES.get(name) or cause_words(name)
+
+
+def map_title(name: str, voxels: Map) -> str:
+    unit = unit_words(voxels.unit)
+    return map_name(name) + (f" ({unit})" if unit else "")
 
 
 def map_words(voxels: Map) -> str:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from rtcvr.outputs.files import write_bytes
-from rtcvr.outputs.report import findings, maps, methods, plots
+from rtcvr.outputs.report import findings, headline, maps, methods, plots
 from rtcvr.outputs.report.markup import page, section
 from rtcvr.session.view import Run
 
@@ -16,6 +16,9 @@ def write_report(path: Path, run: Run) -> None:
         f"{run.name}: CVR report",
         findings.heading(run),
         findings.verdict(snapshot),
+        headline.numbers(snapshot),
+        headline.main_map(snapshot),
+        section("Checks", findings.checks(snapshot.quality)),
         section("Trials", findings.trials(snapshot)),
         section("Relative power", findings.power(snapshot.quality), plots.spectra(snapshot.quality)),
         section("Calls, faults and notes", findings.log(snapshot)),

@@ -33,6 +33,15 @@ def verdict(snapshot: Snapshot) -> Html:
     quality, call = snapshot.quality, snapshot.quality.current
     cause = words.problem(call) and f"{words.problem(call)}. "
     trusted = words.REFERENCE_NAMES.get(quality.trusted_reference or "")
+    role = "Best reference" if call.state in ("warn", "stop") else "Reference to use"
+    results = [
+        marked(
+            words.RESULT_TONES[check.result],
+            f"{words.cause_words(check.name)}: {words.RESULT_WORDS[check.result]}",
+        )
+        for check in quality.checks
+        if check.result != "ok"
+    ]
     return tag(
         "div",
         tag("span", ICONS[call.state], class_="icon", aria_hidden="true"),
@@ -40,11 +49,26 @@ def verdict(snapshot: Snapshot) -> Html:
             "div",
             tag("p", tag("b", words.STATE_WORDS[call.state]), " ", words.meaning(quality), class_="word"),
             tag("p", tag("b", cause), call.advice),
-            tag("p", "Reference to use: ", tag("b", trusted)) if trusted else NOTHING,
+            tag("p", f"{role}: ", tag("b", trusted)) if trusted else NOTHING,
+            tag("p", *results, class_="results") if results else NOTHING,
             tag("ul", *(tag("li", note) for note in quality.notes)) if quality.notes else NOTHING,
         ),
         class_="verdict",
         data_state=call.state,
+    )
+
+
+def checks(quality: Report) -> Html:
+    return table(
+        ("Check", "Result", "Finding"),
+        (
+            (
+                words.cause_words(check.name),
+                marked(words.RESULT_TONES[check.result], words.RESULT_WORDS[check.result]),
+                check.text,
+            )
+            for check in quality.checks
+        ),
     )
 
 

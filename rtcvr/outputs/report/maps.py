@@ -8,27 +8,34 @@ from rtcvr.outputs.display import words
 from rtcvr.outputs.display.anatomy import Anatomy, backdrop
 from rtcvr.outputs.display.colours import Painter, scale_for
 from rtcvr.outputs.display.figures import cvr_words, distrust_words, precision_words
+from rtcvr.outputs.display.main_map import rank
 from rtcvr.outputs.regions import region_medians
-from rtcvr.outputs.report.markup import NOTHING, Html, number, table, tag
+from rtcvr.outputs.report.markup import NOTHING, Html, colour_bar, number, table, tag
 from rtcvr.snapshot import Snapshot
 
 _SLICES = 7
-_MAIN_MAPS = ("cvr", "delay", "arrival", "ttp", "cluster")
+_CHIEF_MAPS = ("cvr", "delay", "arrival", "ttp", "cluster")
 _LONGEST_LIST = 12  # of a detail; the sidecar has the rest
 
 
 def figures(snapshot: Snapshot) -> Iterator[Html]:
-    """Each method's main maps for the whole run, the trusted reference first."""
+    """Each method's chief maps for the whole run, the trusted reference first."""
     if snapshot.scan and snapshot.maps:
-        anatomy = Anatomy(snapshot.scan.grid)
-        painter = Painter(anatomy, backdrop(snapshot))
         yield tag("p", "The subject's left is marked L. Grey voxels have no value.", class_="muted")
         for found in _shown(snapshot):
-            strips = (_strip(anatomy, painter, name, found.maps[name]) for name in _main_maps(found))
             details = tag("p", "; ".join(_details(found.details)), class_="details")
-            yield tag("article", *_introduction(snapshot, found), *strips, details)
+            yield article(snapshot, found, _chief_maps(found), details)
     for why in words.withheld_words(snapshot):
         yield tag("p", words.sentence(why), class_="muted")
+
+
+def article(snapshot: Snapshot, found: MapSet, names: list[str], *more: Html) -> Html:
+    """These maps of one fit, under what should be known of it."""
+    assert snapshot.scan is not None
+    anatomy = Anatomy(snapshot.scan.grid)
+    painter = Painter(anatomy, backdrop(snapshot))
+    strips = (_strip(anatomy, painter, name, found.maps[name]) for name in names)
+    return tag("article", *_introduction(snapshot, found), *strips, *more)
 
 
 def regions(snapshot: Snapshot) -> Iterator[Html]:
@@ -40,26 +47,26 @@ def regions(snapshot: Snapshot) -> Iterator[Html]:
         sizes[row.region] = row.voxels
     for found in _shown(snapshot):
         if found.key in medians:
-            names = _main_maps(found)
+            names = _chief_maps(found)
             rows = (
                 (region, sizes[region], *(number(values[name], ".3g") for name in names))
                 for region, values in medians[found.key].items()
             )
-            header = ("Label", "Voxels", *(f"Median {_title(name, found.maps[name])}" for name in names))
+            header = (
+                "Label",
+                "Voxels",
+                *(f"Median {words.map_title(name, found.maps[name])}" for name in names),
+            )
             yield tag("div", _heading(found.key), table(header, rows))
 
 
 def _shown(snapshot: Snapshot) -> list[MapSet]:
     whole = [found for key, found in snapshot.maps.items() if key.memory == "whole"]
-    trusted = snapshot.quality.trusted_reference
-    order = {name: rank for rank, name in reversed(list(enumerate([trusted, *words.REFERENCE_NAMES])))}
-    return sorted(
-        whole or snapshot.maps.values(), key=lambda found: order.get(found.key.reference, len(order))
-    )
+    return sorted(whole or snapshot.maps.values(), key=lambda found: rank(snapshot, found.key))
 
 
-def _main_maps(found: MapSet) -> list[str]:
-    return [name for name in _MAIN_MAPS if name in found.maps] or list(found.maps)[:2]
+def _chief_maps(found: MapSet) -> list[str]:
+    return [name for name in _CHIEF_MAPS if name in found.maps] or list(found.maps)[:2]
 
 
 def _heading(key: MapKey) -> Html:
@@ -81,29 +88,18 @@ def _introduction(snapshot: Snapshot, found: MapSet) -> Iterator[Html]:
     yield tag("p", distrust, class_="mark", data_state="stop") if distrust else NOTHING
 
 
-def _title(name: str, voxels: Map) -> str:
-    unit = words.unit_words(voxels.unit)
-    return words.map_name(name) + (f" ({unit})" if unit else "")
-
-
 def _strip(anatomy: Anatomy, painter: Painter, name: str, voxels: Map) -> Html:
     planes, scale = anatomy.mosaic(_SLICES), scale_for(voxels)
     width_mm, height_mm = anatomy.size_mm(planes[0])
-    title = _title(name, voxels)
+    title = words.map_title(name, voxels)
     shape = f"aspect-ratio:{len(planes) * width_mm / height_mm:.3f};width:{93 * len(planes) / _SLICES:.1f}%"
     image = tag("img", src=painter.strip(planes, voxels.values, scale), alt=title, style=shape)
     left, right = planes[0].sides[0], planes[0].sides[1]
-    bar = tag(
-        "div",
-        tag("div", style=f"background:linear-gradient(to right,{','.join(scale.colours)})", class_="ramp"),
-        tag("div", *(tag("span", tick) for tick in scale.ticks), class_="ticks"),
-        class_="bar",
-    )
     about = tag("span", tag("b", title), f" {words.map_words(voxels)}")
     return tag(
         "figure",
         tag("div", tag("b", left), image, tag("b", right), class_="slices"),
-        tag("figcaption", about, bar, class_="legend"),
+        tag("figcaption", about, colour_bar(scale), class_="legend"),
     )
 
 

@@ -5,8 +5,9 @@ from html import escape
 from importlib.resources import files
 
 from rtcvr import __version__
+from rtcvr.outputs.display.colours import Scale
 
-ICONS = {"waiting": "…", "good": "✓", "warn": "!", "fallback": "↪", "stop": "✕"}
+ICONS = {"waiting": "…", "good": "✓", "warn": "!", "fallback": "↪", "stop": "✕", "unchecked": "?"}
 
 
 class Html(str):
@@ -54,6 +55,15 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:
     body = [tag("tr", *(tag("td", cell) for cell in row)) for row in rows]
     head = tag("thead", tag("tr", *(tag("th", title) for title in header)))
     return tag("table", head, tag("tbody", *body)) if body else NOTHING
+
+
+def colour_bar(scale: Scale) -> Html:
+    return tag(
+        "div",
+        tag("div", style=f"background:linear-gradient(to right,{','.join(scale.colours)})", class_="ramp"),
+        tag("div", *(tag("span", tick) for tick in scale.ticks), class_="ticks"),
+        class_="bar",
+    )
 
 
 def number(value: float | None, form: str) -> str:
