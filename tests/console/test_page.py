@@ -152,6 +152,8 @@ def test_the_checks_stay_in_words_after_the_run(page, console):
     assert "usable" not in page.get_by_role("status").inner_text().lower()
     page.get_by_role("button", name="Check details").click()
     expect(page.locator("#check-list .grow")).to_have_text([check.text for check in CHECKS])
+    console(doubted(views()[2], "Grey matter does not follow CO2; check the recording."))
+    expect(page.locator("#doubts .grow")).to_have_text([CHECKS[2].text])
 
 
 def test_long_advice_and_many_doubts_fit_a_laptop(page, console):

@@ -6,7 +6,8 @@ export function showChecks({ verdict }) {
   const checks = verdict.is_standby ? [] : verdict.checks; // on standby they are in the panel
   $("check-row").hidden = !checks.length;
   fill($("check-chips"), ...checks.map(chip));
-  const unsaid = checks.filter(({ is_adverse, text }) => is_adverse && !verdict.advice.includes(text));
+  const isInBanner = (text) => text.split(/\.(?: |$)/).every((sentence) => verdict.advice.includes(sentence));
+  const unsaid = checks.filter(({ is_adverse, text }) => is_adverse && !isInBanner(text));
   $("doubts").hidden = !unsaid.length;
   fill($("doubts"), ...unsaid.map(entry));
   fill($("check-list"), ...checks.map(entry));
