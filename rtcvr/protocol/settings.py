@@ -71,7 +71,7 @@ class Quality(Section):
     min_hold_share: float = within(0.1, 1, 0.65)
     min_rise_mmhg: float = within(0, 20, 3.0)
     min_petco2_mmhg: float = within(15, 40, 19.0)
-    min_baseline_mmhg: float = within(15, 45, 24.0)
+    min_baseline_mmhg: float = within(15, 45, 25.0)
     max_baseline_mmhg: float = within(35, 100, 50.0)
     min_bold_rise_pct: float = within(0, 5, 0.6)
     min_rest_sd_mmhg: float = within(0, 5, 0.5)

@@ -37,7 +37,7 @@ _SENSORS = {
         "implausible",
     ),
     "co2-jump": Words(
-        "Resting end-tidal CO2 jumped{}, which distorts %/mmHg if it is not real",
+        "Resting end-tidal CO2 moved{}, which distorts %/mmHg if it is not real",
         "check the line for a leak, and that the analyser's gain was not changed.",
     ),
     "clipped-co2": Words(
@@ -82,7 +82,7 @@ _TASK = {
         "look at the traces before you rely on the maps.",
     ),
     "cut-short": Words(
-        "The run ended before its last trial{}", "see how many it has before you rely on the maps."
+        "The run ended before its last trial{}.", unless_given=", but enough of them were good"
     ),
     "recovered": Words("Several trials failed before a good last one", "see how many good ones there are."),
     "recovering": Words("The last trial was good", "carry on, and watch the next one."),
@@ -104,7 +104,7 @@ _SCAN = {
 }
 _RESPONSE = {
     "no-response": Words(
-        "Grey matter is not following {}",
+        "Grey matter follows {} barely or not at all",
         "it may be the wrong recording, the wrong timing, or a person with little reserve; "
         "check the first two.",
         "the reference",
@@ -116,6 +116,10 @@ _RESPONSE = {
     "large-response": Words(
         "Grey matter's response is implausibly large{}",
         "check the CO2 calibration, and that the images are raw signal.",
+    ),
+    "uneven-response": Words(
+        "Grey matter followed CO2 much less{} than in the rest of the run, which lowers the map",
+        "look at both traces there.",
     ),
     "unsteady": Words(
         "Grey matter swings{} in ways that the task does not explain",
@@ -140,7 +144,7 @@ _LEADS = {
     "fallback": "for %/mmHg, restart once this is fixed: ",
     "stop": "stop the run, and before you repeat it, ",
 }
-_FINAL_LEADS = {"fallback": "for %/mmHg, repeat the run: ", "stop": "before you repeat the run, "}
+_FINAL_LEADS = {"fallback": "before you repeat the run for %/mmHg, ", "stop": "before you repeat the run, "}
 
 
 def advice(state: str, cause: str, facts: str = "", *, is_final: bool = False) -> str:
@@ -159,6 +163,6 @@ def final_advice(findings: Sequence[Finding], reservations: Sequence[str]) -> st
     """All that stands, worst first; then ``reservations``, which change no state."""
     first, *others = findings
     if reservations and first.cause == "finished":
-        first = first._replace(facts=" in itself")
+        first = first._replace(facts=", with a reservation")
     also = [advice("warn", finding.cause, finding.facts) for finding in others]
     return " ".join([advice(*first, is_final=True), *also, *reservations])

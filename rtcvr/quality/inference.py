@@ -6,6 +6,7 @@ higher after it, and gaps by chance are neither alike nor evenly spaced.
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 from statistics import median
 from typing import Literal, NamedTuple
 
@@ -22,7 +23,7 @@ from rtcvr.quality.trials.sighting import LONGEST_LINE_DELAY_S
 _HOLDS_S = (9.0, 45.0)
 _SEARCH_S = 55.0  # back from now
 _FIRST_HOLD_BY_S = 150.0
-_BASELINE_S = 25.0
+_BASELINE_S, _BASELINE_BREATHS = 25.0, 3
 _ALIKE_SHARE = 0.25  # by which a length may differ from the median
 _EVEN_SHARE = 0.1  # of the period, by which an onset may miss its place
 _PLACES_TIMES = 1.25  # of the number seen
@@ -37,7 +38,7 @@ _MAX_LOST_SHARE = 0.1
 
 _BOLD_PERIODS_S = (25.0, 300.0)
 _BOLD_MIN_S, _BOLD_CYCLES = 105.0, 2.5
-_BOLD_SWING_PCT = 1.0  # from trough to crest; slow noise at rest gives less
+_BOLD_SWING_PCT = 0.7  # from trough to crest; slow noise at rest gives less
 
 
 class _Seen(NamedTuple):
@@ -102,9 +103,14 @@ class Inference:
         evidence = self._evidence
         before = evidence.breaths_between(gap.start_s - _BASELINE_S, gap.start_s)
         after = evidence.breaths_between(gap.end_s, math.inf)
-        if not (before and after):
+        if len(before) < _BASELINE_BREATHS or not after:
             return False
         return after[0].mmhg - median(breath.mmhg for breath in before) >= evidence.settings.min_rise_mmhg
+
+    def _count_gaps(self, since_s: float) -> int:
+        """In CO2, as long as a hold. Where the rest of the breathing is as broken, holds are only chance."""
+        breaths = self._evidence.breaths_between(since_s, math.inf)
+        return sum(later.onset_s - one.time_s >= _HOLDS_S[0] for one, later in pairwise(breaths))
 
     def _blocks(self) -> list[_Seen]:
         breaths = self._evidence.breaths_between(-_BASELINE_S, math.inf)
@@ -140,6 +146,7 @@ class Inference:
         is_even = np.abs(np.polyval(line, numbers) - starts_s).max() <= _EVEN_SHARE * line[0]
         if not self._stated.kind:  # with places left empty, any few times fit some period
             is_even &= numbers[-1] < _PLACES_TIMES * len(seen)
+            is_even &= self._count_gaps(starts_s[0]) <= _PLACES_TIMES * len(seen) or self._evidence.has_belt
         period_s, hold_s = self._stated.period_s or float(line[0]), self._stated.hold_s or length_s
         is_possible = (
             hold_s + _MIN_RECOVERY_S < period_s <= _LONGEST_PERIOD_S and starts_s[0] <= _LATEST_FIRST_S

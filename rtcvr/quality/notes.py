@@ -50,7 +50,7 @@ def power_reservation(spectra: Mapping[str, Spectrum], settings: Quality) -> Ite
     name, whose = ("petco2", "CO2's") if "petco2" in spectra else ("rvt", "The belt's")
     power_pct = spectra[name].relative_power_pct if name in spectra else None
     if power_pct is not None and power_pct <= (needed_pct := settings.sufficient_power_pct):
-        yield f"{whose} relative power is insufficient: {power_pct:.0f} %, not over {needed_pct:g} %."
+        yield f"{whose} relative power is insufficient ({power_pct:.0f} %, not over {needed_pct:g} %)."
 
 
 def power_notes(report: Report) -> Iterator[str]:

@@ -18,6 +18,7 @@ def test_a_preset_recovers_cvr_from_its_own_design(name):
         tr_s=2.0,
         noise=0.3,
         sways=False,
+        response="canonical",
     )
     snapshot = analyse([run.physio, *run.volumes()], protocol, run.series)
     assert {key.method for key in snapshot.maps} == set(protocol.fit.methods)

@@ -19,7 +19,16 @@ NOON = 1_800_000_000.0
 
 @cache
 def made(seed=0):
-    run = simulate("good", seed=seed, task=TASK, shape=(14, 16, 10), tr_s=TR_S, volumes=COUNT, sways=False)
+    run = simulate(
+        "good",
+        seed=seed,
+        task=TASK,
+        shape=(14, 16, 10),
+        tr_s=TR_S,
+        volumes=COUNT,
+        sways=False,
+        response="canonical",
+    )
     protocol = run.protocol.changed(imaging={"motion_correction": False}, fit={"methods": ["lagged"]})
     volumes = tuple(run.volumes())
     return replace(run, protocol=protocol, volumes=lambda: iter(volumes))

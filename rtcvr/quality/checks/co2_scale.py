@@ -14,7 +14,8 @@ from rtcvr.quality.findings import Finding
 _WINDOW_S = 30.0  # of resting breaths, for one level
 _MIN_BREATHS = 3  # in a window
 _JUMP_SHARE = 0.18  # between one level and the next
-_CLIPPED_BREATHS = 4
+_DRIFT_SHARE = 0.4  # between any two; people who pace their breathing drift by a quarter
+_CLIPPED_BREATHS = 2
 _ALIKE = 0.01  # mmHg in height, and s in width
 
 
@@ -26,9 +27,12 @@ def scale_doubts(evidence: Evidence, schedule: Schedule) -> Iterator[Finding]:
         if not settings.min_baseline_mmhg <= baseline_mmhg <= settings.max_baseline_mmhg:
             limits = f"{settings.min_baseline_mmhg:g}-{settings.max_baseline_mmhg:g}"
             yield Finding("warn", "co2-baseline", f"{baseline_mmhg:.0f} mmHg, outside {limits}")
-    for before, after in pairwise([] if evidence.is_standby else levels_mmhg):
-        if abs(after - before) > _JUMP_SHARE * min(before, after):
-            yield Finding("warn", "co2-jump", f" from {before:.0f} to {after:.0f} mmHg")
+    if len(levels_mmhg) > 1 and not evidence.is_standby:
+        furthest = sorted((min(levels_mmhg), max(levels_mmhg)), key=levels_mmhg.index)
+        changes = [(*pair, _JUMP_SHARE) for pair in pairwise(levels_mmhg)] + [(*furthest, _DRIFT_SHARE)]
+        for before, after, share in changes:
+            if abs(after - before) > share * min(before, after):
+                yield Finding("warn", "co2-jump", f" from {before:.0f} to {after:.0f} mmHg")
     since_s = evidence.now_s - _WINDOW_S if evidence.is_standby else 0.0
     if (rail_mmhg := _rail_mmhg(evidence.breaths_between(since_s, evidence.end_s))) is not None:
         yield Finding("warn", "clipped-co2", f", at {rail_mmhg:.0f} mmHg")
@@ -65,4 +69,10 @@ def resting_levels_mmhg(evidence: Evidence, schedule: Schedule) -> list[float]:
             else []
         )
     windows = (evidence.breaths_between(*window_s) for window_s in windows_s)
-    return [median(breath.mmhg for breath in breaths) for breaths in windows if len(breaths) >= _MIN_BREATHS]
+    return [_level_mmhg(breaths) for breaths in windows if len(breaths) >= _MIN_BREATHS]
+
+
+def _level_mmhg(breaths: list[Exhale]) -> float:
+    """The median over time, so that a burst of quick breaths counts only for as long as it lasts."""
+    times_s, mmhg = np.array([(breath.time_s, breath.mmhg) for breath in breaths]).T
+    return float(np.sort(np.interp(np.linspace(times_s[0], times_s[-1], 15), times_s, mmhg))[7])

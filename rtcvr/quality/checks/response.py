@@ -20,12 +20,16 @@ _HOLDS_TO_TELL, _GAS_BLOCKS_TO_TELL = 3, 2
 _NEARLY_OVER_S = 3.0
 _REST_TO_TELL_S = 300.0
 
-_MIN_T = 2.5  # of the slope, allowing for slow noise
-_CVR_PCT_PER_MMHG = (0.06, 1.2)  # grey matter has about 0.3
-_MIN_SIZE_PCT = 0.3  # of a response to the task, where there is no CO2
-_CLEARLY_BETTER, _BETTER = 12.0, 4.0  # twice the log of the likelihood ratio between two lags
-_PROVING_T = 4.0
-_UNSTEADY_PCT, _UNSTEADY_SHARE = 0.7, 0.75  # the SD of what is left; and that over the response's SD
+# Grey matter has about 0.3 %/mmHg. With no CO2, sizes are in percent for the whole task.
+_LEAST_SO_FAR = {True: 0.055, False: 0.3}  # by whether it is per mmHg; early on it is only roughly known
+_LEAST = {True: 0.08, False: 0.4}
+_MOST_PCT_PER_MMHG = 1.2
+_LEAST_T, _CLEAR_T = 2.5, 4.0
+# Twice the log of the likelihood ratio between two lags.
+_CLEARLY_BETTER, _BETTER = 14.0, 4.0
+_BETTER_SO_FAR_SHARE = 0.6  # of what the plausible lag explains; with few trials, noise can favour the next
+_ODD_Z, _ODD_SHARE = 3.7, 0.12
+_UNSTEADY_PCT, _UNSTEADY_SHARE = 0.85, 0.9  # the SD of what is left; and that over the response's SD
 _TO_CLEAR_TIMES = 1.25  # a doubt that stands is cleared only by this much more than would have raised it
 
 
@@ -44,7 +48,7 @@ class ResponseCheck(Checker):
         found = self._response
         if found is None or not found.is_to_physio or self.findings:
             return False
-        return found.t >= _PROVING_T and found.rival_gain <= -_BETTER and self._is_there(found)
+        return self._is_clear(found) and found.rival_gain <= -_BETTER
 
     def _look(self) -> Iterator[Finding]:
         evidence, can_tell = self._evidence, self._can_tell()
@@ -56,35 +60,45 @@ class ResponseCheck(Checker):
             can_tell,
         )
         self._response = found = measure_response(evidence, self._follower)
-        if found is None or not can_tell:
-            return
-        if found.rival_gain >= _CLEARLY_BETTER / self._margin("out-of-step") and self._is_rival_plausible(
-            found
-        ):
+        if found and can_tell and (doubt := self._doubt(found)):
+            yield doubt
+
+    def _doubt(self, found: Response) -> Finding | None:
+        if self._is_out_of_step(found):
             when = "later" if found.rival_off_s > 0 else "earlier"
-            yield Finding(
+            return Finding(
                 "warn", "out-of-step", f", about {abs(found.rival_off_s):.0f} s {when} than it should"
             )
-        elif not self._is_there(found):
-            yield Finding("warn", "no-response", "CO2" if found.is_per_mmhg else "the task")
-        elif found.is_per_mmhg and found.slope > _CVR_PCT_PER_MMHG[1] / self._margin("large-response"):
-            yield Finding("warn", "large-response", f" ({found.slope:.2f} %/mmHg)")
-        elif found.left_sd_pct * self._margin("unsteady") > max(
-            _UNSTEADY_PCT, _UNSTEADY_SHARE * found.sd_pct
-        ):
-            yield Finding("warn", "unsteady", f" by {found.left_sd_pct:.1f} % (SD)")
+        if not self._is_there(found):
+            return Finding("warn", "no-response", "CO2" if found.is_per_mmhg else "the task")
+        if found.is_per_mmhg and found.slope * self._margin("large-response") > _MOST_PCT_PER_MMHG:
+            return Finding("warn", "large-response", f" ({found.slope:.2f} %/mmHg)")
+        if found.left_sd_pct * self._margin("unsteady") > max(_UNSTEADY_PCT, _UNSTEADY_SHARE * found.sd_pct):
+            return Finding("warn", "unsteady", f" by {found.left_sd_pct:.1f} % (SD)")
+        is_uneven = found.odd.z > _ODD_Z and found.odd.share > _ODD_SHARE
+        if is_uneven and found.is_per_mmhg and self._evidence.is_final:
+            return Finding(
+                "warn", "uneven-response", f" from {found.odd.from_s:.0f} to {found.odd.to_s:.0f} s"
+            )
+        return None
 
     def _margin(self, cause: str) -> float:
         is_standing = any(finding.cause == cause for finding in self.findings)
         return _TO_CLEAR_TIMES if is_standing and not self._evidence.is_final else 1.0
 
     def _is_there(self, found: Response) -> bool:
-        least = _CVR_PCT_PER_MMHG[0] if found.is_per_mmhg else _MIN_SIZE_PCT
-        margin = self._margin("no-response")
-        return found.t >= margin * _MIN_T and found.slope >= margin * least
+        if self._evidence.is_final:
+            return found.t >= _LEAST_T and found.slope >= _LEAST[found.is_per_mmhg]
+        return found.slope >= self._margin("no-response") * _LEAST_SO_FAR[found.is_per_mmhg]
 
-    def _is_rival_plausible(self, found: Response) -> bool:
-        return found.rival_slope >= (_CVR_PCT_PER_MMHG[0] if found.is_per_mmhg else _MIN_SIZE_PCT)
+    def _is_clear(self, found: Response) -> bool:
+        return found.t >= _CLEAR_T and found.slope >= _LEAST[found.is_per_mmhg]
+
+    def _is_out_of_step(self, found: Response) -> bool:
+        needed = _CLEARLY_BETTER
+        if not self._evidence.is_final:
+            needed = max(needed, _BETTER_SO_FAR_SHARE * found.t**2) / self._margin("out-of-step")
+        return found.rival_gain >= needed and found.rival_slope >= _LEAST[found.is_per_mmhg]
 
     def _can_tell(self) -> bool:
         """Whether enough of the task has been done for a missing response to mean something."""
@@ -105,7 +119,8 @@ class ResponseCheck(Checker):
         evidence, found = self._evidence, self._response
         if evidence.scan is None:
             return "unchecked", "There are no images."
-        if found and self._is_there(found) and (self._could_tell or found.t >= _PROVING_T):
+        has_failed = bool(self._follower.trials) and not count_good(self._follower.trials)
+        if found and not has_failed and (self._is_clear(found) or (self._could_tell and found.t >= _LEAST_T)):
             if found.is_per_mmhg:
                 return (
                     "ok",

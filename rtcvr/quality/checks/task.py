@@ -69,8 +69,11 @@ class TaskCheck(Checker):
             yield self._described(last)
         yield from (self._described(Finding("warn", t.status)) for t in failures if t.status == "overshoot")
         if good < (needed := needed_trials(planned)):
-            cause = "cut-short" if len(trials) < (follower.task.trials or 0) else "few-trials"
-            yield Finding("warn", cause, f" ({good} good of {planned}; it takes {needed})")
+            counts = f" ({good} of {planned}; it takes {needed})"
+            if len(trials) < (follower.task.trials or 0):
+                yield Finding("warn", "cut-short", f", with too few good ones for a map{counts}")
+            else:
+                yield Finding("warn", "few-trials", counts)
         power_pct = self._evidence.final_power_pct
         is_far_below = (
             power_pct is not None

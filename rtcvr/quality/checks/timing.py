@@ -37,7 +37,9 @@ class TimingCheck(Checker):
         if self.open_doubt:
             return "unchecked", f"{self.open_doubt} There are no images that could settle it."
         placed = (
-            f"Placed: {circumstances.placement}." if circumstances.placement else "Physio came in run time."
+            f"Placed: {circumstances.placement}."
+            if circumstances.placement
+            else "The physio is timed from the first volume."
         )
         if circumstances.timing_doubt:
             return "ok", f"{placed} The brain's response settles the doubt: it fits here and nowhere else."

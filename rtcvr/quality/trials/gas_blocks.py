@@ -40,6 +40,8 @@ class GasBlocks(Assessor):
         level_mmhg = self._level_mmhg(start_s + min(_SETTLE_S, planned.length_s / 2), end_s)
         if baseline_mmhg is None or level_mmhg is None:
             return self._co2_failure(planned)
+        if _sign(planned) * (level_mmhg - baseline_mmhg) < self._needed_mmhg(planned):  # it may be slow
+            level_mmhg = self._level_mmhg(end_s - _WINDOW_S, end_s) or level_mmhg
         if now_s < planned.end_s + _DELAY_S:
             first = self._by_size(planned, level_mmhg - baseline_mmhg)
             return Assessment(first.trial, is_provisional=True) if first.trial.status == "ok" else first
@@ -58,7 +60,9 @@ class GasBlocks(Assessor):
 
     def _over_its_length(self, planned: Block, baseline_mmhg: float, rise_mmhg: float) -> Assessment:
         count = max(round(planned.length_s / _WINDOW_S), 1)
-        edges_s = np.linspace(planned.onset_s, planned.end_s, count + 1).tolist()
+        # An inferred block ends where CO2 is already half-way down.
+        end_s = planned.end_s - (0.0 if self._evidence.task.is_scheduled else _WINDOW_S)
+        edges_s = np.linspace(planned.onset_s, end_s, count + 1).tolist()
         levels_mmhg = [level for level in map(self._level_mmhg, edges_s, edges_s[1:]) if level is not None]
         if len(levels_mmhg) < _MIN_SEEN_SHARE * count:
             return self._co2_failure(planned)

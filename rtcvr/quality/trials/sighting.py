@@ -22,6 +22,7 @@ EARLIEST_SPOILT_S = 5.0  # before a hold
 _USUAL_LINE_DELAY_S = 4.0
 _SLACK_S = 8.0  # by which a hold may miss its schedule
 _LAST_EXHALE_S = 1.0  # from the last end-tidal value to the start of the hold
+_PANT_MMHG, _LONGEST_PANTING_S = 10.0, 15.0  # heartbeats make smaller ripples
 _SPLIT_EXHALE_S = 2.0  # peaks this close together are one exhale
 _BASELINE_S, _BASELINE_BREATHS = 25.0, 3
 _DEAD_BELT_TIMES, _DEAD_BELT_EXTRA_S = 1.25, 2.0  # still for this much longer than the hold
@@ -123,8 +124,16 @@ class HoldFinder:
         if gap and gap.start_s == self._evidence.co2_first_s:  # its start says nothing of the line
             return (still or hold).end_s + self._sensor_lag_s(LONGEST_LINE_DELAY_S / 2)
         if still:
-            delay_s = gap.start_s + _LAST_EXHALE_S - still.start_s if gap else _USUAL_LINE_DELAY_S
+            delay_s = self._quiet_from_s(gap) - still.start_s if gap else _USUAL_LINE_DELAY_S
             return still.end_s + min(max(delay_s, _LAST_EXHALE_S), LONGEST_LINE_DELAY_S)
         if self._sensor_lags_s or not gap:
             return hold.end_s + self._sensor_lag_s(_USUAL_LINE_DELAY_S)
-        return max(gap.start_s + _LAST_EXHALE_S, hold.onset_s) + hold.length_s
+        return max(self._quiet_from_s(gap), hold.onset_s) + hold.length_s
+
+    def _quiet_from_s(self, gap: Pause) -> float:
+        """The start of the hold at the sensor: after any panting, which is too shallow to end a gap."""
+        last_s = gap.start_s
+        for peak in self._evidence.peaks_between(gap.start_s, gap.start_s + _LONGEST_PANTING_S):
+            if peak.swing_mmhg >= _PANT_MMHG and peak.time_s - last_s <= BREATH_PAUSE_S:
+                last_s = peak.time_s
+        return last_s + _LAST_EXHALE_S
