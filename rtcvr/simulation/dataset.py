@@ -23,6 +23,7 @@ _MAX_VOXELS = 2_000_000_000
 _MOTION_COLUMNS = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 _UNITS = {
     "cvr": "%BOLD/mmHg",
+    "settled_cvr": "%BOLD/mmHg",
     "delay": "s from the recorded CO2 to the start of the response; positive: later",
     "ttp": "s from the recorded CO2 to the peak of the impulse response",
     "motion": "mm and radians, along RAS+ axes through the middle of the grid",
@@ -127,7 +128,7 @@ def _finite(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _write_truth(folder: Path, truth: Truth) -> None:
-    for name in ("cvr", "delay", "ttp", "labels", "mask", "grey", "lesion"):
+    for name in ("cvr", "settled_cvr", "delay", "ttp", "labels", "mask", "grey", "lesion"):
         image = getattr(truth, name)
         image = image.astype(np.uint8) if image.dtype == bool else image
         write_image(folder / f"{name}.nii.gz", image, truth.series.affine)

@@ -13,6 +13,8 @@ from rtcvr.simulation.response import impulse_response
 from rtcvr.simulation.script import LEAD_S, Script
 from rtcvr.simulation.trials import Trial
 
+_LAGS_S, _DRIFT_ORDER = np.arange(-6, 15, 0.25), 4
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Truth:
@@ -59,6 +61,11 @@ class Truth:
 
     @property
     def cvr(self) -> np.ndarray:
+        """%/mmHg over this task, as CVR is usually defined: the slope on CO2 through the canonical HRF."""
+        return self.settled_cvr * self._reached_share
+
+    @property
+    def settled_cvr(self) -> np.ndarray:
         """%/mmHg of the signal at the run's mean CO2, once settled. If it changes in the run, the highest."""
         return np.where(self.mask, self.phantom.cvr * self._reactivity.max(), np.float32(0))
 
@@ -110,16 +117,33 @@ class Truth:
         return self.script.size("out-of-step", self.volume_times_s, 0.0)
 
     @cached_property
-    def _responses(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """End-tidal CO2 through each response shape; each voxel's shape; and where it reads at time 0."""
+    def _reached_share(self) -> np.float32:
+        """Of the settled response: slow vessels do not get there in a short hold."""
+        if self.person.tau_s is None:
+            return np.float32(1)
+        time_s, own = self._through(impulse_response(self.person.tau_s))
+        canonical, volumes_s = self._through(impulse_response(None))[1], self.volume_times_s
+        columns = [np.interp(volumes_s - lag_s, time_s, canonical) for lag_s in _LAGS_S]
+        table = np.column_stack([np.interp(volumes_s, time_s, own), *columns])
+        drift = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(table)), _DRIFT_ORDER)
+        table -= drift @ np.linalg.lstsq(drift, table, rcond=None)[0]
+        products, norms = table[:, 0] @ table[:, 1:], (table[:, 1:] ** 2).sum(axis=0) + 1e-12
+        return np.float32((products / norms)[(products / np.sqrt(norms)).argmax()])
+
+    def _through(self, shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Times, and end-tidal CO2 less its mean through this impulse response."""
         from scipy.signal import fftconvolve
 
         time_s = np.arange(self.breath_times_s[0], self.breath_times_s[-1], 1 / RATE_HZ)
         mmhg = np.interp(time_s, self.breath_times_s, self.petco2_mmhg)
         mmhg -= mmhg[(time_s >= 0) & (time_s <= self.script.duration_s)].mean()
+        return time_s, mmhg[0] + fftconvolve(mmhg - mmhg[0], shape)[: len(mmhg)]
+
+    @cached_property
+    def _responses(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """End-tidal CO2 through each response shape; each voxel's shape; and where it reads at time 0."""
         stretches, which = np.unique(self.phantom.stretch, return_inverse=True)
-        shapes = (impulse_response(self.person.tau_s, stretch) for stretch in stretches)
-        curves = [mmhg[0] + fftconvolve(mmhg - mmhg[0], shape)[: len(mmhg)] for shape in shapes]
+        curves = [self._through(impulse_response(self.person.tau_s, stretch))[1] for stretch in stretches]
         read_s = np.array(self.series.slice_times_s or 0.0) - self.person.arrival_s - self.phantom.late_s
-        places = np.rint((read_s - time_s[0]) * RATE_HZ).astype(np.intp).ravel()
+        places = np.rint((read_s - self.breath_times_s[0]) * RATE_HZ).astype(np.intp).ravel()
         return np.array(curves, np.float32), which.ravel(), places

@@ -114,7 +114,7 @@ def test_variants_are_not_faults():
 
 def test_half_a_response_and_a_late_territory():
     run = made("half-response", Condition("late-territory", 12))
-    assert run.truth.cvr == pytest.approx(0.5 * made(response="canonical").truth.cvr)
+    assert run.truth.settled_cvr == pytest.approx(0.5 * made(response="canonical").truth.cvr)
     late_s = (run.truth.delay - GOOD.truth.delay)[run.truth.grey].round(3)
     assert set(late_s) == {0, 12} and 0.1 < np.mean(late_s > 0) < 0.4
 

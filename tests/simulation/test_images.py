@@ -43,9 +43,9 @@ def test_the_lesion_steals_late_on_the_left():
     truth = run.truth
     white = truth.labels == 1
     assert apply_affine(run.series.affine, np.argwhere(truth.lesion))[:, 0].max() < 0
-    assert np.median(truth.cvr[truth.grey]) == pytest.approx(0.3, abs=0.04)
-    assert np.median(truth.cvr[white]) == pytest.approx(0.15, abs=0.03)
-    assert np.median(truth.cvr[truth.lesion]) < -0.1
+    assert np.median(truth.settled_cvr[truth.grey]) == pytest.approx(0.3, abs=0.04)
+    assert np.median(truth.settled_cvr[white]) == pytest.approx(0.15, abs=0.03)
+    assert np.median(truth.settled_cvr[truth.lesion]) < -0.1
     grey_s, white_s, lesion_s = (np.median(truth.delay[part]) for part in (truth.grey, white, truth.lesion))
     assert grey_s + 1 < white_s < lesion_s - 1
 
@@ -65,13 +65,13 @@ def test_the_lesion_steals_late_on_the_left():
 def test_a_voxel_follows_its_amplitude_delay_and_shape(options):
     run = simulate(noise=0, sways=False, **SMALL, **options)
     truth, data = run.truth, stack(run)
-    voxels = np.argwhere(np.abs(truth.cvr) > 0.08)[::150]
+    voxels = np.argwhere(np.abs(truth.settled_cvr) > 0.08)[::150]
     assert len(voxels) > 5
     for voxel in map(tuple, voxels):
         slice_s = run.series.slice_times_s[voxel[2]] if run.series.slice_times_s else 0
         mmhg = expected_mmhg(run, truth.delay[voxel] - slice_s, truth.ttp[voxel] - truth.delay[voxel])
         signal = data[:, *voxel]
-        expected = signal.mean() * (1 + truth.cvr[voxel] / 100 * (mmhg - mmhg.mean()))
+        expected = signal.mean() * (1 + truth.settled_cvr[voxel] / 100 * (mmhg - mmhg.mean()))
         assert np.abs(signal - expected).max() < 0.7  # rounding to whole numbers makes 0.5 of it
 
 
