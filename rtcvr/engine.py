@@ -55,6 +55,13 @@ def warm_up(protocol: Protocol | None = None) -> None:
     load_methods((protocol or Protocol()).fit.methods)
 
 
+def _is_evidence(event: Event) -> bool:
+    """Words and announcements do not move the verdict on: more streams may be about to be announced."""
+    if isinstance(event, Samples | Breaths):
+        return len(event.values if isinstance(event, Samples) else event.times_s) > 0
+    return not isinstance(event, Note | Fault | Stopped)
+
+
 class Engine:
     """With no ``series``, it judges physio alone. On ``standby``, between runs, it checks the sensors."""
 
@@ -117,8 +124,9 @@ class Engine:
             self._take(event)
         except InputError as error:
             self._notice("fault", str(error))
-        with self._stopwatch("quality"):
-            self._judge.update(self._scan, self._next_index, self._silent)
+        if _is_evidence(event):
+            with self._stopwatch("quality"):
+                self._judge.update(self._scan, self._next_index, self._silent)
         if isinstance(event, Volume) and event.index % _JOIN_EVERY == 0:
             self._join(self._traces())
 

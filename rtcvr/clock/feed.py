@@ -34,10 +34,13 @@ class Feed:
         self._events.append(event)
         self._hold(event)
 
-    def release(self, until_s: float) -> Iterator[Physio]:
-        """New channels, then what is held up to this run time."""
+    def announce(self) -> Iterator[Physio]:
+        """New channels."""
         while self._unannounced:
             yield self._unannounced.pop(0)
+
+    def release(self, until_s: float) -> Iterator[Physio]:
+        """What is held up to this run time."""
         if (alignment := self.alignment) is None:
             return
         start_s, end_s = alignment.to_stream_s(-LEAD_S), alignment.to_stream_s(until_s)

@@ -73,6 +73,9 @@ class Feeds:
         return list(moved.items())
 
     def release(self, until_s: float) -> Iterator[Physio]:
+        """Every stream's channels come before any values, so that the verdict waits for all of them."""
+        for feed in self._all():
+            yield from feed.announce()
         for feed in self._all():
             yield from feed.release(until_s)
 

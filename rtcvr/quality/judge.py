@@ -51,6 +51,7 @@ class Judge:
         # Among equal findings, the one that is likelier to explain the others comes first.
         self._checks = [images, sensing] + ([] if standby else [head, self._task, response, self._timing])
         self._calls: list[Call] = []
+        self._over_s = math.inf
 
     def update(self, scan: Scan | None, volumes: int, silent: Collection[str]) -> None:
         """``volumes`` counts those that have come or are known to be lost."""
@@ -87,7 +88,9 @@ class Judge:
         self.end_scan(end_s)
         evidence, physiology = self._evidence, self._evidence.physiology
         heard_s = min(max(physiology.heard_s.values(), default=-math.inf), evidence.end_s + _AFTER_SCAN_S)
-        self._tick_until(max(evidence.end_s + (evidence.tr_s or 0) + TICK_S, heard_s), scan)
+        scanned_s = evidence.end_s + (evidence.tr_s or 0)
+        self._over_s = max(scanned_s, heard_s)
+        self._tick_until(max(scanned_s + TICK_S, heard_s), scan)  # a tick more, to see the last volume
         self.follower.finish()
         self.salvage.settled_s, evidence.is_final = math.inf, True
         references = (physiology.petco2, physiology.rvt)
@@ -184,7 +187,7 @@ class Judge:
         return faults or [Finding("waiting", "ready" if len(breaths) >= _READY_BREATHS else "no-signal-yet")]
 
     def _call(self, finding: Finding, text: str) -> None:
-        now_s = self._evidence.now_s
+        now_s = min(self._evidence.now_s, self._over_s)
         call = Call(now_s if math.isfinite(now_s) else 0.0, finding.state, finding.cause, text)
         if self._calls and (self._calls[-1].state, self._calls[-1].cause) == finding[:2]:
             call = replace(self._calls.pop(), advice=text)  # the last word on a call that stands

@@ -42,7 +42,7 @@ class Standby:
 
     def read(self, silent: Mapping[str, Silence]) -> Snapshot:
         for feed in self._feeds.values():
-            for event in feed.release(_LIFE_S + LEAD_S):
+            for event in (*feed.announce(), *feed.release(_LIFE_S + LEAD_S)):
                 self._engine.update(event)
         for name in self._told.keys() - silent.keys():
             self._engine.update(replace(self._told.pop(name), has_ended=True))

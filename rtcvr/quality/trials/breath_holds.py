@@ -21,7 +21,6 @@ _FIRST_LOOK_S = 2.0  # from the end of the hold
 _LATE_STILLNESS_S = 6.0  # likewise
 _LATE_GAP_S = 3.0  # from the latest that the gap can begin
 _EXHALE_S, _EXHALE_UNDER_WAY_S = 5.0, 7.5  # from when it is due at the sensor
-_UNKNOWN_LINE_S = 2.0  # more, until an exhale has shown the delay of the sampling line
 _BREATH_S = 30.0  # from the end of the hold; after that the sensor is to blame
 
 # With neither CO2 nor a belt: grey matter after the hold's end, less that at its onset.
@@ -133,7 +132,7 @@ class BreathHolds(Assessor):
         last_second = evidence.waveform("co2", evidence.now_s - 1).values
         is_under_way = (last_second > evidence.settings.min_petco2_mmhg).any()
         patience_s = _EXHALE_UNDER_WAY_S if is_under_way else _EXHALE_S
-        return evidence.now_s > due_s + patience_s + (0.0 if self._rises_mmhg else _UNKNOWN_LINE_S)
+        return evidence.now_s > due_s + patience_s
 
     def _spoilt_s(self, seen: Sighting) -> tuple[float, float]:
         """From the breath before the hold to the first one after it."""
