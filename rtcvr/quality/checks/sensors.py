@@ -14,6 +14,7 @@ from rtcvr.quality.trials.assessor import CO2_FAILURES
 
 SENSOR_FAILURES = (*CO2_FAILURES, "flat-belt")
 _SCALE_EVERY_S = 10.0
+_AROUND_HOLD_S = 8.0  # by which it may be early or late
 _MAX_LOST_SHARE = 0.1  # of a rest run
 _USUAL_REST_S = 300.0  # until its length is known
 
@@ -51,8 +52,19 @@ class SensorsCheck(Checker):
         if sensors.co2_fault:
             only_warns = self._follower.counts_holds or evidence.is_standby
             yield self._named(Finding("warn" if only_warns else state, sensors.co2_fault))
-        if sensors.belt_fault and not evidence.has_co2:
+        is_only_held = sensors.belt_fault == "flat-belt" and self._is_all_hold_so_far()
+        if sensors.belt_fault and not (evidence.has_co2 or is_only_held):
             yield self._named(Finding("warn", sensors.belt_fault))
+
+    def _is_all_hold_so_far(self) -> bool:
+        """The recording began with a hold, so the belt has had no breathing to show."""
+        evidence = self._evidence
+        return not evidence.is_standby and any(
+            block.kind == "hold"
+            and block.onset_s - _AROUND_HOLD_S < evidence.first_s
+            and evidence.now_s < block.end_s + _AROUND_HOLD_S
+            for block in self._follower.schedule.blocks[:1]
+        )
 
     def _missing(self) -> Iterator[Finding]:
         evidence, follower = self._evidence, self._follower
