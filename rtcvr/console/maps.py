@@ -9,7 +9,7 @@ from rtcvr.estimators.maps import MapKey, MapSet
 from rtcvr.outputs.display import words
 from rtcvr.outputs.display.anatomy import Anatomy, Plane, backdrop, three_planes
 from rtcvr.outputs.display.colours import Painter, Scale, scale_for
-from rtcvr.outputs.display.figures import cvr_words, distrust_words, precision_words
+from rtcvr.outputs.display.figures import caution_words, cvr_words, distrust_words, precision_words
 from rtcvr.outputs.display.main_map import main_name, rank
 from rtcvr.snapshot import Snapshot
 
@@ -72,6 +72,7 @@ def _overlay(snapshot: Snapshot, found: MapSet, wish: Wish) -> tuple[np.ndarray,
         "reach": f"{words.clock(found.reach_s)} ({found.volumes} volumes)",
         "grey_cvr": cvr_words(found, snapshot.scan.grid),
         "precision": precision_words(found, snapshot.scan.grid),
+        "caution": caution_words(found),
         "distrust": distrust_words(found, snapshot),
     }
     return values, scale, about

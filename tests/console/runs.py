@@ -71,6 +71,13 @@ def doubted(view, advice="Check the recording.", checks=CHECKS):
     return with_snapshot(view, quality=replace(view.run.snapshot.quality, current=call, checks=checks))
 
 
+def cautioned(view, caution):
+    maps = view.run.snapshot.maps.items()
+    return with_snapshot(
+        view, maps={key: replace(found, details={**found.details, "caution": caution}) for key, found in maps}
+    )
+
+
 class Recorder:
     """Controls that keep what they were asked."""
 

@@ -19,7 +19,7 @@ from rtcvr.quality.report import Call
 from rtcvr.session.view import PastRun, Playback, SourceHealth
 from rtcvr.snapshot import Notice
 from tests.console.browser import launch
-from tests.console.runs import CHECKS, Recorder, doubted, standby_view, views, with_snapshot
+from tests.console.runs import CHECKS, Recorder, cautioned, doubted, standby_view, views, with_snapshot
 
 MARKUP = '<img src=x onerror="window.hacked=1"></script><b>bold</b>'
 SPIES = """
@@ -154,6 +154,13 @@ def test_the_checks_stay_in_words_after_the_run(page, console):
     expect(page.locator("#check-list .grow")).to_have_text([check.text for check in CHECKS])
     console(doubted(views()[2], "Grey matter does not follow CO2; check the recording."))
     expect(page.locator("#doubts .grow")).to_have_text([CHECKS[2].text])
+
+
+def test_a_method_s_caution_stands_under_its_map_beside_any_doubt(page, console):
+    show(page, console, cautioned(doubted(views()[2]), "this method reads high"))
+    expect(page.locator("#map-caution")).to_be_visible()
+    expect(page.locator("#map-caution")).to_have_text("This method reads high.")
+    expect(page.locator("#map-notice")).to_contain_text("in doubt")
 
 
 def test_long_advice_and_many_doubts_fit_a_laptop(page, console):

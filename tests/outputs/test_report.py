@@ -13,7 +13,7 @@ from rtcvr.estimators.maps import Map, MapKey, MapSet
 from rtcvr.outputs.report import write_report
 from rtcvr.protocol import Protocol
 from rtcvr.session.view import Run
-from tests.console.runs import CHECKS, doubted, views, with_snapshot
+from tests.console.runs import CHECKS, cautioned, doubted, views, with_snapshot
 
 
 @pytest.fixture
@@ -48,6 +48,11 @@ def test_it_starts_with_verdict_numbers_and_map_and_lists_the_checks(written):
     assert "<h2>" not in top and top.count("<img") == 1 and "<b>5</b> of 5" in top
     assert 0.15 < float(re.search(r"<b>([\d.]+)</b> %BOLD/mmHg", top)[1]) < 0.35
     assert all(check.text in rest for check in CHECKS)
+
+
+def test_a_method_s_caution_heads_each_of_its_maps(written):
+    articles = re.findall("<article>.*?</article>", written(cautioned(views()[2], "it reads high").run), re.S)
+    assert articles and all(each.index("It reads high.") < each.index("<img") for each in articles)
 
 
 def test_a_failed_run_says_why_and_which_maps_to_use(written):

@@ -21,7 +21,7 @@ export function showMaps(maps) {
   showSlices(maps?.image ? maps : null);
 }
 
-function showLegend({ scale, threshold, description, reach, grey_cvr, precision }) {
+function showLegend({ scale, threshold, description, reach, grey_cvr, precision, caution }) {
   $("ramp").style.background = `linear-gradient(to right, ${scale.colours})`;
   fill($("ticks"), ...scale.ticks.map((tick) => element("span", {}, tick)));
   fill($("map-unit"), scale.unit);
@@ -37,6 +37,8 @@ function showLegend({ scale, threshold, description, reach, grey_cvr, precision 
     ),
   );
   fill($("map-description"), description);
+  $("map-caution").hidden = !caution;
+  fill($("map-caution"), caution);
   $("legend").title = description;
 }
 

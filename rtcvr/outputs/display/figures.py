@@ -5,7 +5,7 @@ import numpy as np
 from rtcvr.estimators.maps import MapSet
 from rtcvr.imaging.grid import Grid
 from rtcvr.imaging.scan import Scan
-from rtcvr.outputs.display.words import is_adverse, unit_words
+from rtcvr.outputs.display.words import is_adverse, sentence, unit_words
 from rtcvr.snapshot import Snapshot
 
 _MAX_COLLINEARITY = 0.9
@@ -39,6 +39,12 @@ def precision_words(found: MapSet, grid: Grid) -> str:
         return ""
     median = grey_median(errors, grid)
     return "" if median is None else f"±{median:.2g} a voxel{caveat}"
+
+
+def caution_words(found: MapSet) -> str:
+    """What the method says of its own limits, however good the run; empty if it says nothing."""
+    caution = found.details.get("caution")
+    return sentence(caution) if caution else ""
 
 
 def distrust_words(found: MapSet, snapshot: Snapshot) -> str:

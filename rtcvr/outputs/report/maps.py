@@ -7,7 +7,7 @@ from rtcvr.estimators.maps import Map, MapKey, MapSet
 from rtcvr.outputs.display import words
 from rtcvr.outputs.display.anatomy import Anatomy, backdrop
 from rtcvr.outputs.display.colours import Painter, scale_for
-from rtcvr.outputs.display.figures import cvr_words, distrust_words, precision_words
+from rtcvr.outputs.display.figures import caution_words, cvr_words, distrust_words, precision_words
 from rtcvr.outputs.display.main_map import rank
 from rtcvr.outputs.regions import region_medians
 from rtcvr.outputs.report.markup import NOTHING, Html, colour_bar, number, table, tag
@@ -82,10 +82,11 @@ def _introduction(snapshot: Snapshot, found: MapSet) -> Iterator[Html]:
         facts.append(f"grey-matter median {median}")
     if precision := precision_words(found, grid):
         facts.append(f"standard error {precision}")
-    distrust = distrust_words(found, snapshot)
+    distrust, caution = distrust_words(found, snapshot), caution_words(found)
     yield _heading(found.key)
     yield tag("p", " · ".join(facts))
     yield tag("p", distrust, class_="mark", data_state="stop") if distrust else NOTHING
+    yield tag("p", caution, class_="mark", data_state="warn") if caution else NOTHING
 
 
 def _strip(anatomy: Anatomy, painter: Painter, name: str, voxels: Map) -> Html:
@@ -104,7 +105,8 @@ def _strip(anatomy: Anatomy, painter: Painter, name: str, voxels: Map) -> Html:
 
 
 def _details(details: Mapping[str, Any]) -> Iterator[str]:
-    return (f"{key} = {_detail(value)}" for key, value in details.items() if value is not None)
+    known = ((key, value) for key, value in details.items() if value is not None)
+    return (f"{key} = {_detail(value)}" for key, value in known if key != "caution")  # that heads the maps
 
 
 def _detail(value: Any) -> str:
