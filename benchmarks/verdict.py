@@ -1,6 +1,6 @@
 """How early and how rightly the verdict calls simulated runs, beside the rule "relative power so far < 50 %".
 
-Thresholds were chosen on seeds under 1,000; the default seeds start at 10,000.
+Rules were chosen on seeds under 11,000; the default seeds start at 30,000.
 """
 
 import argparse
@@ -144,7 +144,7 @@ def report(good, failing):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=210, help="of each kind, good and failing")
-    parser.add_argument("--first-seed", type=int, default=10_000)
+    parser.add_argument("--first-seed", type=int, default=30_000)
     parser.add_argument("--no-belt", action="store_true")
     parser.add_argument("--misses", action="store_true", help="list the runs that were judged wrongly")
     arguments = parser.parse_args()

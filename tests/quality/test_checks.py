@@ -65,7 +65,6 @@ def test_an_unusual_brain_is_no_fault(variant):
     [
         (Condition("co2-gain", 2), HOLDS, "co2-baseline", "sensors"),
         (Condition("co2-gain", 1.3, start_s=160), HOLDS, "co2-jump", "sensors"),
-        (Condition("clipped-co2", 5), GAS, "clipped-co2", "sensors"),
         (Condition("gas-too-high", 3), GAS, "overshoot", "task"),
     ],
 )
@@ -74,12 +73,13 @@ def test_implausible_co2_warns(fault, task, cause, check):
     assert ending(quality) == ("warn", cause) and results(quality)[check] == "doubt"
 
 
-LATE_GAS = pytest.mark.xfail(
-    strict=True, reason="gas that reaches the sensor late falls after the last window"
-)
+@pytest.mark.parametrize(("seed", "state"), [(1, "fallback"), (2, "warn")])
+def test_clipping_is_named_even_where_it_hides_the_breaths(seed, state):
+    quality = judged(made(Condition("clipped-co2", 5), task=GAS, seed=seed), has_images=False).quality
+    assert ending(quality) == (state, "clipped-co2")
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=LATE_GAS)])
+@pytest.mark.parametrize("seed", range(6))
 def test_gas_that_cuts_out_half_way_warns(seed):
     quality = judged(made(Condition("gas-cuts-out", 0.5), task=GAS, seed=seed), has_images=False).quality
     assert ending(quality) == ("warn", "cut-out") and results(quality)["task"] == "doubt"

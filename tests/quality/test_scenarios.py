@@ -29,6 +29,16 @@ def test_each_cause_is_called_by_its_second_trial(scenario):
     assert outcome.calls[-1][1:] == (FAILING[scenario], scenario)
 
 
+@pytest.mark.parametrize(("scenario", "seed"), [("silent-source", 10032), ("short-hold", 10115)])
+def test_a_weak_slow_brain_or_a_noisy_belt_does_not_mislead_the_call(scenario, seed):
+    assert is_called_rightly(judge(scenario, seed))
+
+
+@pytest.mark.parametrize("seed", [10071, 10111])
+def test_overbreathing_between_holds_is_not_a_fault_of_the_analyser(seed):
+    assert {state for _, state, _ in judge("good", seed).calls} == {"good"}
+
+
 @pytest.mark.parametrize(("scenario", "note"), [("flat-belt", "no breathing"), ("clipped-belt", "clipping")])
 def test_a_bad_belt_beside_good_co2_is_only_a_note(scenario, note):
     quality = quality_of(simulate(scenario, seed=1, from_trial=2, task=TASK))

@@ -13,6 +13,7 @@ from rtcvr.quality.findings import Finding
 
 _WINDOW_S = 30.0  # of resting breaths, for one level
 _MIN_BREATHS = 3  # in a window
+_LINE_S = 10.0  # the breaths before a hold may reach the sensor this long after its onset
 _JUMP_SHARE = 0.18  # between one level and the next
 _DRIFT_SHARE = 0.4  # between any two; people who pace their breathing drift by a quarter
 _CLIPPED_BREATHS = 2
@@ -24,6 +25,8 @@ def scale_doubts(evidence: Evidence, schedule: Schedule) -> Iterator[Finding]:
     if levels_mmhg := resting_levels_mmhg(evidence, schedule):
         # Between runs only the present matters.
         baseline_mmhg = levels_mmhg[-1] if evidence.is_standby else median(levels_mmhg)
+        if baseline_mmhg < settings.min_baseline_mmhg and not evidence.is_standby:
+            baseline_mmhg = max(baseline_mmhg, levels_mmhg[0])  # a task makes people overbreathe
         if not settings.min_baseline_mmhg <= baseline_mmhg <= settings.max_baseline_mmhg:
             limits = f"{settings.min_baseline_mmhg:g}-{settings.max_baseline_mmhg:g}"
             yield Finding("warn", "co2-baseline", f"{baseline_mmhg:.0f} mmHg, outside {limits}")
@@ -53,11 +56,14 @@ def resting_levels_mmhg(evidence: Evidence, schedule: Schedule) -> list[float]:
     if schedule and not evidence.is_standby:
         windows_s = []
         for number, block in enumerate(schedule.blocks):
-            if block.onset_s > now_s:
+            end_s = block.onset_s + (min(_LINE_S, block.length_s / 2) if block.kind == "hold" else 0.0)
+            if end_s > now_s:
                 break
+            late = evidence.breaths_between(block.onset_s, end_s)
+            end_s = late[-1].time_s if late else block.onset_s
             length_s = min(_WINDOW_S, schedule.rest_before_s(number) / 2)
             if not (block.cycle_s and number):  # a sinusoid never rests
-                windows_s.append((block.onset_s - length_s, block.onset_s))
+                windows_s.append((end_s - length_s, end_s))
     elif evidence.is_standby or evidence.task.kind in ("rest", "breath-hold"):
         first_s = now_s - _WINDOW_S if evidence.is_standby else 0.0
         windows_s = list(pairwise(np.arange(first_s, now_s + 1e-6, _WINDOW_S).tolist()))

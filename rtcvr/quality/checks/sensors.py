@@ -13,6 +13,7 @@ from rtcvr.quality.sensors import Sensors
 from rtcvr.quality.trials.assessor import CO2_FAILURES
 
 SENSOR_FAILURES = (*CO2_FAILURES, "flat-belt")
+_CLIPPING_EXPLAINS = ("no-exhale", "dead-co2")  # it cuts off a rise, or whole breaths of gas
 _SCALE_EVERY_S = 10.0
 _AROUND_HOLD_S = 8.0  # by which it may be early or late
 _MAX_LOST_SHARE = 0.1  # of a rest run
@@ -34,10 +35,10 @@ class SensorsCheck(Checker):
             self._faults = [] if follower.is_over else list(self._now())  # later faults threaten nothing
         if evidence.is_due(_SCALE_EVERY_S):
             self._scale_doubts = list(scale_doubts(evidence, follower.schedule))
-        yield from self._faults
         state, cause, _ = follower.standing
-        if cause == "no-exhale":  # its rise may have been cut off
+        if cause in _CLIPPING_EXPLAINS:
             yield from (one._replace(state=state) for one in self._scale_doubts if one.cause == "clipped-co2")
+        yield from self._faults
         if cause in SENSOR_FAILURES:
             yield self._named(Finding(state, (state == "fallback" and self._sensors.co2_fault) or cause))
         yield from self._scale_doubts

@@ -24,7 +24,8 @@ _EXHALE_S, _EXHALE_UNDER_WAY_S = 5.0, 7.5  # from when it is due at the sensor
 _BREATH_S = 30.0  # from the end of the hold; after that the sensor is to blame
 
 # With neither CO2 nor a belt: grey matter after the hold's end, less that at its onset.
-_BOLD_BEFORE_S, _BOLD_AFTER_S = (-2.0, 8.0), (1.0, 10.0)
+_BOLD_BEFORE_S, _BOLD_AFTER_S, _SLOW_BOLD_AFTER_S = (-2.0, 8.0), (1.0, 10.0), (8.0, 17.0)
+_BLAMING_RISE_SHARE = 0.5  # a trial that CO2's failure explains is blamed on the task only under this
 _NEXT_BREATH_WITHIN_S, _UNLESS_NONE_S = 15.0, 5.0  # from a missed exhale, for the end of the spoilt stretch
 
 
@@ -88,7 +89,7 @@ class BreathHolds(Assessor):
         is_proved = has_rise and gap.length_s > _PROVING_GAP_SHARE * seen.hold.length_s
         if by_belt_s is None or (by_belt_s < self._enough_s(seen) and is_proved):
             return gap.length_s - (0.0 if has_rise else _MISSED_EXHALE_S)
-        return by_belt_s
+        return min(by_belt_s, gap.length_s)  # a belt can miss small breaths that CO2 shows
 
     def _is_surely_short(self, seen: Sighting) -> bool:
         now_s, gap = self._evidence.now_s, seen.gap
@@ -111,19 +112,29 @@ class BreathHolds(Assessor):
         if held_s is None and evidence.has_bold and not is_co2_alive:
             if evidence.now_s < seen.hold.end_s + _BOLD_AFTER_S[1] + 1:
                 return None
-            if self._lacks_bold_rise(seen.hold):
+            has_rise = self._has_bold_rise(seen.hold)
+            if has_rise is False:
                 return "no-hold"
+            if has_rise is None and not evidence.has_co2:
+                return None
         if not evidence.has_co2:
             return "ok" if held_s is not None or evidence.has_bold else sensors.belt_fault or "flat-belt"
         if not is_co2_alive:
             return sensors.co2_fault or sensors.diagnose_co2()
         return "weak-co2" if (seen.rise_mmhg or 0.0) > _MAX_RISE_MMHG else "no-exhale"
 
-    def _lacks_bold_rise(self, hold: Block) -> bool:
+    def _has_bold_rise(self, hold: Block) -> bool | None:
+        """None while a slow response may yet come."""
+        evidence = self._evidence
         before_s = (hold.onset_s + _BOLD_BEFORE_S[0], hold.onset_s + _BOLD_BEFORE_S[1])
-        after_s = (hold.end_s + _BOLD_AFTER_S[0], hold.end_s + _BOLD_AFTER_S[1])
-        rise_pct = grey_rise_pct(self._evidence, before_s, after_s)
-        return rise_pct is not None and rise_pct < self._evidence.settings.min_bold_rise_pct
+        needed_pct = evidence.settings.min_bold_rise_pct * (_BLAMING_RISE_SHARE if evidence.has_co2 else 1)
+        for from_s, until_s in (_BOLD_AFTER_S, _SLOW_BOLD_AFTER_S):
+            if evidence.now_s < min(hold.end_s + until_s + 1, evidence.end_s):
+                return None
+            rise_pct = grey_rise_pct(evidence, before_s, (hold.end_s + from_s, hold.end_s + until_s))
+            if rise_pct is None or rise_pct >= needed_pct:
+                return True
+        return False
 
     def _is_exhale_overdue(self, seen: Sighting) -> bool:
         evidence, due_s = self._evidence, seen.exhale_due_s

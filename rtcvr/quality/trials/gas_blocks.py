@@ -1,5 +1,6 @@
 """Does end-tidal CO2 follow the planned steps of a gas run, for as long as each lasts?"""
 
+from itertools import takewhile
 from statistics import median
 
 import numpy as np
@@ -40,12 +41,14 @@ class GasBlocks(Assessor):
         level_mmhg = self._level_mmhg(start_s + min(_SETTLE_S, planned.length_s / 2), end_s)
         if baseline_mmhg is None or level_mmhg is None:
             return self._co2_failure(planned)
-        if _sign(planned) * (level_mmhg - baseline_mmhg) < self._needed_mmhg(planned):  # it may be slow
-            level_mmhg = self._level_mmhg(end_s - _WINDOW_S, end_s) or level_mmhg
-        if now_s < planned.end_s + _DELAY_S:
+        if _sign(planned) * (level_mmhg - baseline_mmhg) < self._needed_mmhg(planned):  # slow, or cut short
+            levels_mmhg = [level_mmhg, *self._levels_mmhg(start_s, end_s)[0]]
+            level_mmhg = max(levels_mmhg, key=lambda level: _sign(planned) * level)
+        late_s = self._late_s(planned, baseline_mmhg)
+        if now_s < planned.end_s + max(late_s, _DELAY_S):
             first = self._by_size(planned, level_mmhg - baseline_mmhg)
             return Assessment(first.trial, is_provisional=True) if first.trial.status == "ok" else first
-        return self._over_its_length(planned, baseline_mmhg, level_mmhg - baseline_mmhg)
+        return self._over_its_length(planned, late_s, baseline_mmhg, level_mmhg - baseline_mmhg)
 
     def _by_size(self, planned: Block, rise_mmhg: float | None) -> Assessment:
         if rise_mmhg is None or self._sensors.co2_fault:
@@ -58,13 +61,20 @@ class GasBlocks(Assessor):
             status = "overshoot"
         return Assessment(Trial(planned.onset_s, status, rise_mmhg))
 
-    def _over_its_length(self, planned: Block, baseline_mmhg: float, rise_mmhg: float) -> Assessment:
-        count = max(round(planned.length_s / _WINDOW_S), 1)
-        # An inferred block ends where CO2 is already half-way down.
-        end_s = planned.end_s - (0.0 if self._evidence.task.is_scheduled else _WINDOW_S)
-        edges_s = np.linspace(planned.onset_s, end_s, count + 1).tolist()
-        levels_mmhg = [level for level in map(self._level_mmhg, edges_s, edges_s[1:]) if level is not None]
-        if len(levels_mmhg) < _MIN_SEEN_SHARE * count:
+    def _late_s(self, planned: Block, baseline_mmhg: float) -> float:
+        """How late the gas came to the sensor; it must stay as much longer."""
+        if not self._evidence.task.is_scheduled:
+            return -_WINDOW_S  # an inferred block ends where CO2 is already half-way down
+        breaths = self._evidence.breaths_between(planned.onset_s, planned.onset_s + _SETTLE_S)
+        steps_mmhg = [_sign(planned) * (breath.mmhg - baseline_mmhg) for breath in breaths]
+        before = [*takewhile(lambda step_mmhg: step_mmhg < self._needed_mmhg(planned), steps_mmhg)]
+        return breaths[len(before) - 1].time_s - planned.onset_s if before else 0.0
+
+    def _over_its_length(
+        self, planned: Block, late_s: float, baseline_mmhg: float, rise_mmhg: float
+    ) -> Assessment:
+        levels_mmhg, seen_share = self._levels_mmhg(planned.onset_s, planned.end_s + late_s)
+        if seen_share < _MIN_SEEN_SHARE:
             return self._co2_failure(planned)
         steps_mmhg = _sign(planned) * (np.array(levels_mmhg) - baseline_mmhg)
         highest_mmhg = np.maximum.accumulate(steps_mmhg)
@@ -85,6 +95,13 @@ class GasBlocks(Assessor):
     def _level_mmhg(self, start_s: float, end_s: float) -> float | None:
         breaths = self._evidence.breaths_between(start_s, end_s)
         return median(breath.mmhg for breath in breaths) if breaths else None
+
+    def _levels_mmhg(self, start_s: float, end_s: float) -> tuple[list[float], float]:
+        """In each window that has a breath, and the share of those that do."""
+        count = max(round((end_s - start_s) / _WINDOW_S), 1)
+        edges_s = np.linspace(start_s, end_s, count + 1).tolist()
+        levels_mmhg = [level for level in map(self._level_mmhg, edges_s, edges_s[1:]) if level is not None]
+        return levels_mmhg, len(levels_mmhg) / count
 
     def _baseline_mmhg(self, planned: Block, rest_before_s: float) -> float | None:
         """Just before the block; failing that, the run's first breath."""
