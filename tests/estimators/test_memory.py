@@ -12,10 +12,12 @@ MEMORIES = {
 each_memory = pytest.mark.parametrize("name", MEMORIES)
 
 
-def make_data(count, voxels=40):
+def make_data(count, voxels=40, distinct=1.0):
+    """Three shifts of one sine are collinear but for the ``distinct`` noise in each."""
     rng = np.random.default_rng(1)
     times_s = np.arange(count) * 1.5
-    candidates = np.sin(2 * np.pi * (times_s[:, None] - [0, 6, 15]) / 58) * 4 + rng.normal(0, 1, (count, 3))
+    candidates = np.sin(2 * np.pi * (times_s[:, None] - [0, 6, 15]) / 58) * 4
+    candidates += rng.normal(0, distinct, (count, 3))
     nuisance = np.cumsum(rng.normal(0, 0.02, (count, 6)), axis=0)
     nuisance[count // 3, 0] += 3  # a jerk, which a window must forget whole
     signal = candidates[:, [1]] * rng.uniform(2, 4, voxels) + nuisance @ rng.normal(0, 5, (6, voxels))
@@ -33,9 +35,13 @@ def rows_of(data):
 
 
 @each_memory
-def test_equals_a_batch_fit_at_any_point_of_5000_volumes(name):
+@pytest.mark.parametrize(
+    ("distinct", "condition", "tolerance"), [(1, 15, 1e-4), (0.3, 150, 5e-4), (0.1, 1500, 1e-2)]
+)
+def test_equals_a_batch_fit_at_any_point_of_5000_volumes(name, distinct, condition, tolerance):
+    """The sums are float32, and nearly collinear columns magnify their rounding in the coefficients."""
     make, drift_order = MEMORIES[name]
-    memory, data, done = make(), make_data(5000), 0
+    memory, data, done = make(), make_data(5000, distinct=distinct), 0
     rows = rows_of(data)
     for count in (40, 41, 163, 1667, 1700, 1767, 1768, 5000):
         memory.update(rows[done:count])
@@ -44,9 +50,10 @@ def test_equals_a_batch_fit_at_any_point_of_5000_volumes(name):
         weights = weights_of(name, times_s)
         slopes, share = batch_fit(times_s, candidates, nuisance, voxels, weights, drift_order)
         solved = np.linalg.solve(found.gram, found.cross)
-        np.testing.assert_allclose(solved, slopes, atol=1e-4 * np.abs(slopes).mean())
+        np.testing.assert_allclose(solved, slopes, atol=tolerance * np.abs(slopes).mean())
         np.testing.assert_allclose((solved * found.cross).sum(axis=0) / found.power, share, atol=1e-4)
         np.testing.assert_allclose(found.mean, np.average(voxels, axis=0, weights=weights), rtol=1e-5)
+    assert name != "whole" or np.linalg.cond(found.gram) > condition
 
 
 @each_memory
