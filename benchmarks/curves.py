@@ -1,6 +1,8 @@
 """The comparison of Shams et al. on real noise and real CO2, and the time that each curve method takes.
 
-``python -m benchmarks.curves [shams] [bias] [late] [hybrid] [rule] [time]``; see docs/response-curves.md.
+``python -m benchmarks.curves [shams] [bias] [late] [hybrid] [causes] [rule] [time]``
+
+See docs/response-curves.md.
 """
 
 import sys
@@ -171,14 +173,14 @@ def late():
         onsets_s = np.random.default_rng(run).uniform(0, 3, len(is_late)) + delay_s * is_late
         curves = phantom.unit_area(phantom.canonical(onsets_s[:, None]))
         change = noisy_voxels("breath-hold", curves, np.where(is_late, 0.6, 1.5), run)
-        for method, result in fitted("breath-hold", change, METHODS[:3]).items():
+        for method, result in fitted("breath-hold", change).items():
             error_s = result.maps["ttp"].values - phantom.true_features(curves)["ttp"]
             found[method, delay_s] += zip(
                 result.maps["cvr"].values[is_late] / 0.003, error_s[is_late], strict=True
             )
     rows = {
         m: ["{:.0f} %, {:+.1f} s".format(*np.median(found[m, delay_s], axis=0)) for delay_s in delays_s]
-        for m in METHODS[:3]
+        for m in METHODS
     }
     table("CVR of truth, ttp error", [f"{delay_s} s late" for delay_s in delays_s], rows)
 
@@ -193,6 +195,29 @@ def hybrid():
         )
         rows[method] = [f"{value:.2f}" for value in scores.values()]
     table("hybrid run", list(scores), rows)
+
+
+def causes():
+    """The hybrid run's response with no noise, made from rtcvr's end-tidal values and from the run's own."""
+    snapshot = hybrid_engine(("bel",)).read()
+    trace = snapshot.traces["petco2"].times_s, snapshot.traces["petco2"].values
+    line_delay_s = -snapshot.maps["petco2", "bel", "whole"].details["curve_shift_s"]
+    delays_s = recordings.hybrid_truth("delay")[recordings.hybrid_truth("scored") > 0][::20]
+    curves = phantom.unit_area(phantom.canonical(delays_s[:, None] + line_delay_s))
+    times_s, regressor = snapshot.scan.times_s, np.loadtxt(DATA / "hybrid/truth/regressor.tsv", skiprows=1).T
+    responses = {
+        "same breaths": phantom.respond(trace, curves, times_s + line_delay_s),
+        "other breaths": np.interp(times_s[:, None] - delays_s, *regressor),
+    }
+    rows = defaultdict(list)
+    for mmhg, (label, methods, settings) in product(
+        responses.values(), [("", METHODS, {}), (", no prior", ["beg"], {"beg_prior": False})]
+    ):
+        change, physio = 0.3 * (mmhg - mmhg.mean(axis=0)), {"line_delay_s": line_delay_s}
+        engine = phantom.start(trace, change, fit={"methods": methods}, physio=physio, curves=settings)
+        for (method, _), found in phantom.curve_results(engine).items():
+            rows[method + label].append(f"{np.median(found.maps['cvr'].values) / 0.3:.2f}")
+    table("CVR over truth", responses, rows)
 
 
 def rule():
@@ -251,6 +276,14 @@ def _timed(spent_s, name):
 
 
 if __name__ == "__main__":
-    PARTS = {"shams": shams, "bias": bias, "late": late, "hybrid": hybrid, "rule": rule, "time": timing}
+    PARTS = {
+        "shams": shams,
+        "bias": bias,
+        "late": late,
+        "hybrid": hybrid,
+        "causes": causes,
+        "rule": rule,
+        "time": timing,
+    }
     for part in sys.argv[1:] or PARTS:
         PARTS[part]()

@@ -13,6 +13,7 @@ class Curves(Section):
     laguerre_order: int | None = within(1, 12)
     laguerre_decay: float | None = within(0.01, 0.98)
     beg_order: int = within(1, 8, 4)
+    beg_prior: bool = True
     cca_peak_s: float | None = within(1, 60)
     map_smoothness_s: float | None = within(1, 30)
     map_height: float | None = within(1e-4, 10)

@@ -160,6 +160,7 @@ def test_a_method_s_caution_stands_under_its_map_beside_any_doubt(page, console)
     show(page, console, cautioned(doubted(views()[2]), "this method reads high"))
     expect(page.locator("#map-caution")).to_be_visible()
     expect(page.locator("#map-caution")).to_have_text("This method reads high.")
+    assert page.evaluate("document.body.scrollHeight") == 768
     expect(page.locator("#map-notice")).to_contain_text("in doubt")
 
 

@@ -1,16 +1,23 @@
 """``beg``, ``cca`` and ``cca-opt``: the methods built on gamma curves (Prokopiou et al.; Shams et al.)."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from rtcvr.estimators.curves.bases import STEP_S, Basis, curve_times, peaked_gamma, stretch
 from rtcvr.estimators.curves.expansion import curve_maps, expand
+from rtcvr.estimators.curves.pool import plausible_curves, read_pool
+from rtcvr.estimators.curves.prior import expand_with_prior, prior_root
 from rtcvr.estimators.curves.search import Shape, grid_of, read_shape
 from rtcvr.estimators.fit import Fit
 from rtcvr.estimators.maps import MapSet
 
 USUAL_PEAK_S, USUAL_POWER = 6.0, 5.0
+_NO_UNDERSHOOT = (
+    "this method's curve cannot hold an undershoot, so where the response has one, "
+    "CVR reads up to about 30 % high: take CVR from bel"
+)
 
 
 def gamma_with_slopes(t: np.ndarray, parameters: np.ndarray) -> np.ndarray:
@@ -30,8 +37,21 @@ _GAMMA = Shape(
 
 
 def read_beg(fit: Fit) -> MapSet:
-    order = fit.plan.protocol.curves.beg_order
-    return curve_maps(fit, expand(fit, gamma_components(order, fit.plan.curve_length_s)), order=order)
+    """One wrong end-tidal value moves the least-squares area of all voxels alike. The prior resists that."""
+    settings, length_s = fit.plan.protocol.curves, fit.plan.curve_length_s
+    basis = gamma_components(settings.beg_order, length_s)
+    if not settings.beg_prior:
+        return curve_maps(fit, expand(fit, basis), order=settings.beg_order)
+    pool, delays_s = read_pool(fit), fit.lags_s - fit.shift_s
+    # So few functions hold some curves poorly: each stands in the prior as this run would fit it.
+    columns = basis.weights(delays_s)
+    products = columns.T @ fit.statistics.gram
+    fitted = np.linalg.lstsq(products @ columns, products @ plausible_curves(length_s)[0].weights(delays_s))[
+        0
+    ]
+    modes = Basis(prior_root(pool, fitted).T @ basis.functions)
+    shared = replace(pool.noise, colour=0.0)  # counting a voxel's own noise would flatten weak, late curves
+    return curve_maps(fit, expand_with_prior(fit, modes, shared), order=settings.beg_order)
 
 
 def read_cca(fit: Fit) -> MapSet:
@@ -39,12 +59,12 @@ def read_cca(fit: Fit) -> MapSet:
     length_s = fit.plan.curve_length_s
     peak_s = fit.plan.protocol.curves.cca_peak_s or USUAL_PEAK_S * stretch(length_s)
     basis = Basis(gamma_with_slopes(curve_times(length_s), np.log([peak_s, USUAL_POWER])))
-    return curve_maps(fit, expand(fit, basis), peak_s=peak_s)
+    return curve_maps(fit, expand(fit, basis), peak_s=peak_s, caution=_NO_UNDERSHOOT)
 
 
 def read_cca_opt(fit: Fit) -> MapSet:
     """The paper's move, each derivative's weight over the main weight, is a Gauss-Newton step."""
-    return read_shape(fit, _GAMMA)
+    return read_shape(fit, _GAMMA, caution=_NO_UNDERSHOOT)
 
 
 @lru_cache(maxsize=8)

@@ -5,13 +5,14 @@ With the order left open, the weights have the pool's prior. With a fixed order 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 
 from rtcvr.estimators.curves.bases import Basis, discrete_laguerre, spherical_laguerre, stretch
-from rtcvr.estimators.curves.expansion import Block, Expansion, curve_maps, energy, expand, shrunk
-from rtcvr.estimators.curves.pool import Noise, plausible_curves, read_pool
+from rtcvr.estimators.curves.expansion import Expansion, curve_maps, energy, expand
+from rtcvr.estimators.curves.pool import plausible_curves, read_pool
+from rtcvr.estimators.curves.prior import expand_with_prior, prior_root
 from rtcvr.estimators.fit import Fit
 from rtcvr.estimators.maps import MapSet
 
@@ -60,22 +61,11 @@ def _expand(fit: Fit, family: Family, fixed_order: int | None, decays: tuple[flo
     basis = family(order, decay, length_s)
     if fixed_order:
         return Choice(expand(fit, basis), order, decay)
-    root = _projected(basis, length_s) * (np.sqrt(pool.shares) / pool.norms)  # of the weights' covariance
-    values, vectors = np.linalg.eigh(root @ root.T)
-    root = vectors * np.sqrt(np.maximum(values, 0))
+    root = prior_root(pool, _projected(basis, length_s))
     columns = basis.weights(fit.lags_s - fit.shift_s) @ root
     leading = np.linalg.eigh(columns.T @ fit.statistics.gram @ columns)[1][:, -_DIRECTIONS:]
     modes = Basis((root @ leading).T @ basis.functions)
-    return Choice(expand(fit, modes, partial(_with_prior, fit.statistics.power, pool.noise)), order, decay)
-
-
-def _with_prior(power: np.ndarray, noise: Noise, block: Block) -> tuple[np.ndarray, np.ndarray]:
-    """The prior is scaled to each voxel's own response, so a strong one overrules it."""
-    explained = energy(block.scores)
-    ridge = noise.variance(power[block.voxels], explained) / (explained + 1e-20)
-    kept = block.strengths / (block.strengths + ridge)
-    kept[0] = 1  # only the shape is drawn towards the usual one, not the amplitude towards zero
-    return shrunk(block, kept)
+    return Choice(expand_with_prior(fit, modes, pool.noise), order, decay)
 
 
 @lru_cache(maxsize=32)

@@ -48,6 +48,7 @@ _LOGISTIC = Shape(
     spread=np.array([0.8, 0.5, 0.25, 0.5, 0.5, 0.1]),
     starts=np.vstack([np.log(_STARTS[:5]), _STARTS[5:]]),
     steps=10,
+    learnt=(2, 5),  # the undershoot's length and depth: one voxel hardly shows them, yet they set its area
 )
 
 

@@ -5,8 +5,9 @@ scores, never its time series. The amplitude is solved exactly at each step (var
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,13 +15,14 @@ from scipy.interpolate import CubicSpline
 
 from rtcvr.estimators.curves.bases import Basis, curve_times, stretch
 from rtcvr.estimators.curves.expansion import Block, curve_maps, energy, expand
-from rtcvr.estimators.curves.pool import Noise, read_pool
+from rtcvr.estimators.curves.pool import Noise, plausible_curves, read_pool
 from rtcvr.estimators.fit import Fit
 from rtcvr.estimators.maps import MapSet
 
 _KNOTS = 44
 _DIRECTIONS = 20  # weaker ones hold next to nothing of a smooth curve's response
 _REACH = 4.0  # standard deviations of the prior that a parameter may move
+_EXACT = 1e-4  # the variance for a curve of unit energy with no noise; the prior only breaks ties
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,7 @@ class Shape:
 
     ``draw`` takes times (knots, 1) and parameters (count, voxels). It gives the curves and then their
     derivatives in each parameter, (1 + count, knots, voxels). ``starts`` is (count, candidates).
+    For the ``learnt`` parameters, the prior is centred on their mean over the curves that the brain shows.
     """
 
     draw: Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -36,6 +39,7 @@ class Shape:
     spread: np.ndarray
     starts: np.ndarray
     steps: int
+    learnt: tuple[int, ...] = ()
 
 
 def grid_of(*axes: ArrayLike) -> np.ndarray:
@@ -43,18 +47,33 @@ def grid_of(*axes: ArrayLike) -> np.ndarray:
     return np.reshape(np.meshgrid(*axes), (len(axes), -1))
 
 
-def read_shape(fit: Fit, shape: Shape) -> MapSet:
-    length_s = fit.plan.curve_length_s
-    knots_s, splines = _splines(length_s)
-    times = (knots_s[:, None] / stretch(length_s)).astype(np.float32)
-    solve = partial(_search, shape, times, fit.statistics.power, read_pool(fit).noise)
-    return curve_maps(fit, expand(fit, splines, solve, block_size=512))
+def read_shape(fit: Fit, shape: Shape, **details: Any) -> MapSet:
+    length_s, pool = fit.plan.curve_length_s, read_pool(fit)
+    times, splines = _splines(length_s)
+    centre = shape.centre.copy()
+    for index in shape.learnt:
+        centre[index] = _plausible_parameters(shape, length_s)[index] @ pool.shares
+    solve = partial(_search, replace(shape, centre=centre), times, fit.statistics.power, pool.noise)
+    return curve_maps(fit, expand(fit, splines, solve, block_size=512), **details)
 
 
 @lru_cache(maxsize=4)
 def _splines(length_s: float) -> tuple[np.ndarray, Basis]:
+    """The knots' times as a shape takes them, and the spline through each knot."""
     knots_s = length_s * np.linspace(0, 1, _KNOTS) ** 1.5  # closest where curves change fastest
-    return knots_s, Basis(CubicSpline(knots_s, np.eye(_KNOTS))(curve_times(length_s)).T)
+    times = (knots_s[:, None] / stretch(length_s)).astype(np.float32)
+    return times, Basis(CubicSpline(knots_s, np.eye(_KNOTS))(curve_times(length_s)).T)
+
+
+@lru_cache(maxsize=4)
+def _plausible_parameters(shape: Shape, length_s: float) -> np.ndarray:
+    """(count, curves): those that come closest to each plausible curve."""
+    times, splines = _splines(length_s)
+    to_samples, samples = (
+        basis.functions.T[::10].astype(np.float32) for basis in (splines, plausible_curves(length_s)[0])
+    )
+    variance = np.full(samples.shape[1], _EXACT, np.float32)
+    return _best_parameters(shape, times, to_samples, samples / np.sqrt(energy(samples)), variance)
 
 
 def _search(
@@ -62,13 +81,23 @@ def _search(
 ) -> tuple[np.ndarray, np.ndarray]:
     to_scores, length = block.to_scores[:_DIRECTIONS], np.sqrt(power[block.voxels]) + np.float32(1e-20)
     scores = block.scores[:_DIRECTIONS] / length  # of voxels with a power of one, which suits float32
+    variance = noise.variance(np.ones_like(length), energy(scores[:6]))
+    curve = shape.draw(times, _best_parameters(shape, times, to_scores, scores, variance))[0]
+    response = to_scores @ curve
+    product = length * np.einsum("jv,jv->v", response, scores)
+    amplitude = product / (energy(response) + 1e-30)
+    return curve * amplitude, product * amplitude
+
+
+def _best_parameters(
+    shape: Shape, times: np.ndarray, to_scores: np.ndarray, scores: np.ndarray, variance: np.ndarray
+) -> np.ndarray:
     centre, spread, starts = (
         array.reshape(len(array), -1).astype(np.float32)
         for array in (shape.centre, shape.spread, shape.starts)
     )
     responses = to_scores @ shape.draw(times, starts)[0]
     explained = ((responses / np.sqrt(energy(responses))).T @ scores) ** 2
-    variance = noise.variance(np.ones_like(length), energy(scores[:6]))
     starts = (starts - centre) / spread  # from here on, parameters are in units of the prior
     position = starts[:, np.argmax(explained - energy(starts)[:, None] * variance, axis=0)]
 
@@ -76,11 +105,7 @@ def _search(
         drawn = to_scores @ shape.draw(times, centre + spread * position)
         return _normal_equations(drawn[0], drawn[1:] * spread[..., None], scores, position, variance)
 
-    curve = shape.draw(times, centre + spread * _descend(linearised, position, shape.steps))[0]
-    response = to_scores @ curve
-    product = length * np.einsum("jv,jv->v", response, scores)
-    amplitude = product / (energy(response) + 1e-30)
-    return curve * amplitude, product * amplitude
+    return centre + spread * _descend(linearised, position, shape.steps)
 
 
 def _normal_equations(

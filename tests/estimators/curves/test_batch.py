@@ -21,6 +21,7 @@ SETTINGS = {
     "laguerre_order": 4,
     "laguerre_decay": 0.5,
     "beg_order": 3,
+    "beg_prior": False,
     "cca_peak_s": 7.0,
     "map_smoothness_s": 3.0,
     "map_height": 0.05,
