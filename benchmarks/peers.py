@@ -35,19 +35,23 @@ def scores(folder, cvr, delay):
     return ", ".join(f"{name} {value:.3f}" for name, value in recordings.score_hybrid(*maps).items())
 
 
+def phys2cvr_command(peers, scratch, bold, breaths_s, range_s=9):
+    """For the hybrid run's capnogram. phys2cvr needs ready-made peaks; it gets rtcvr's."""
+    np.savetxt(scratch / "peaks.1D", np.rint((breaths_s + 40) * 100), fmt="%d")
+    np.savetxt(scratch / "co2.1D", np.loadtxt(recordings.HYBRID_PHYSIO)[:, 1])
+    command = [peers / "phys2cvr", "-i", bold, "-m", MASK, "-co2", scratch / "co2.1D"]
+    command += ["-pk", scratch / "peaks.1D", "-o", scratch / "theirs"]
+    return [*command, "-fr", "100", "-lm", str(range_s), "-ls", "0.3", "-ldeg", "4", "-scale", "0.01"]
+
+
 def whole_replay(peers, scratch):
     ours = [*RTCVR, "replay", "--bold", recordings.HYBRID_BOLD, "--physio", recordings.HYBRID_PHYSIO]
     ours += ["--protocol", recordings.HYBRID_PROTOCOL, "--method", "lagged", "--no-motion-correction"]
     ours += ["--mask", MASK, "--out", scratch / "ours", "--overwrite"]
     run_process(ours)  # compiles the kernels on first use
     ours_s, ours_mb = np.median([run_process(ours) for _ in range(5)], axis=0)
-    # phys2cvr needs ready-made peaks; it gets rtcvr's.
     breaths_s = np.loadtxt(next((scratch / "ours").glob("*endtidal_timeseries.tsv")), skiprows=1)[:, 0]
-    np.savetxt(scratch / "peaks.1D", np.rint((breaths_s + 40) * 100), fmt="%d")
-    np.savetxt(scratch / "co2.1D", np.loadtxt(recordings.HYBRID_PHYSIO)[:, 1])
-    theirs = [peers / "phys2cvr", "-i", recordings.HYBRID_BOLD, "-m", MASK, "-co2", scratch / "co2.1D"]
-    theirs += ["-pk", scratch / "peaks.1D", "-o", scratch / "theirs"]
-    theirs += ["-fr", "100", "-lm", "9", "-ls", "0.3", "-ldeg", "4", "-scale", "0.01"]
+    theirs = phys2cvr_command(peers, scratch, recordings.HYBRID_BOLD, breaths_s)
     theirs_s, theirs_mb = run_process(theirs, MPLBACKEND="Agg")
     print(f"rtcvr:    {ours_s:.2f} s, {ours_mb:.0f} MB;", end=" ")
     print(scores(scratch / "ours", "*petco2*desc-cvr_statmap.nii.gz", "*petco2*desc-delay_statmap.nii.gz"))

@@ -30,13 +30,18 @@ def writes(dtype: types.Type, dimensions: int = 1) -> types.Array:
     return types.Array(dtype, dimensions, "C")
 
 
-def kernel(*arguments: types.Type, returns: types.Type = types.void) -> Callable[[Function], Function]:
+def kernel(
+    *arguments: types.Type, returns: types.Type = types.void, reorders_sums: bool = False
+) -> Callable[[Function], Function]:
+    """``reorders_sums`` speeds up dot products. It is for read-outs, which see no bursts."""
+    options = _OPTIONS | ({"fastmath": {"contract", "reassoc"}} if reorders_sums else {})
+
     def compile_now(function: Function) -> Function:
         signature = returns(*arguments)
         try:
-            return _njit(signature, cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+            return _njit(signature, cache=True, no_cfunc_wrapper=True, **options)(function)
         except (RuntimeError, OSError):  # nowhere to keep the cache: a read-only install and home
-            return _njit(signature, no_cfunc_wrapper=True, **_OPTIONS)(function)
+            return _njit(signature, no_cfunc_wrapper=True, **options)(function)
 
     return compile_now
 

@@ -55,9 +55,13 @@ class Snapshot:
                 merged[key] = found
             elif key in self.maps:
                 merged[key] = self.maps[key].supplemented(found)
+        maps = {key: found for key, found in merged.items() if isinstance(found, MapSet)}
+        reference = self.quality.trusted_reference or "petco2"
+        notes = [found.note for key, found in maps.items() if found.note and key.reference == reference]
         return replace(
             self,
-            maps={key: found for key, found in merged.items() if isinstance(found, MapSet)},
+            quality=replace(self.quality, notes=tuple(dict.fromkeys((*self.quality.notes, *notes)))),
+            maps=maps,
             withheld={key: found for key, found in merged.items() if isinstance(found, str)},
         )
 

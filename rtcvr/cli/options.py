@@ -61,7 +61,7 @@ def add_analysis(parser: argparse.ArgumentParser) -> None:
         action="append",
         choices=methods,
         metavar="NAME",
-        help=f"repeatable: {', '.join(methods)} (default: the protocol's, else lagged and bel)",
+        help=f"repeatable: {', '.join(methods)} (default: the protocol's, else lagged, pooled and bel)",
     )
 
 

@@ -38,17 +38,18 @@ def picture(snapshot: Snapshot, anatomy: Anatomy, wish: Wish) -> dict[str, Any]:
         "position": position,
         "planes": wish.planes,
     }
-    values, scale = None, None
+    values, scale, flags = None, None, None
     if key in snapshot.maps:
         assert key is not None
         values, scale, about = _overlay(snapshot, snapshot.maps[key], wish)
+        flags = snapshot.maps[key].flags
         part |= about | {"choices": part["choices"] | about["choices"]}
     else:
         why = snapshot.withheld.get(key) if key else None
         part["absence"] = (
             f"No map{'' if snapshot.is_finished else ' yet'}{f': {words.plain(why)}' if why else ''}."
         )
-    return part | {"image": Painter(anatomy, backdrop(snapshot)).strip(planes, values, scale)}
+    return part | {"image": Painter(anatomy, backdrop(snapshot)).strip(planes, values, scale, flags)}
 
 
 def _overlay(snapshot: Snapshot, found: MapSet, wish: Wish) -> tuple[np.ndarray, Scale, dict[str, Any]]:

@@ -1,26 +1,27 @@
 """Drives a session for live, demo and replay alike: views to observers, slow fits and files on the side."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 from rtcvr.driver.results import Results
+from rtcvr.driver.slow_maps import SlowMaps
 from rtcvr.errors import OutputError
 from rtcvr.estimators.maps import MapKey, MapSet
+from rtcvr.outputs.display.main_map import rank
 from rtcvr.outputs.display.words import is_simulated
 from rtcvr.session.open_run import OpenRun
 from rtcvr.session.session import Arrival, Session
 from rtcvr.session.view import Observer, PastRun, Run, View
 
 _VIEW_EVERY_S = 0.2
-_SLOW_FITS_EVERY_S = 5.0
-_IDLE_PER_BUSY = 3  # views and slow fits each take at most a quarter of the time
+_IDLE_PER_BUSY = 3  # views take at most a quarter of the time
 _MAX_UNWRITTEN = 3
 
 Job = Callable[[], MapSet | str] | str
-Slow = dict[MapKey, MapSet | str]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,8 +49,8 @@ class Runner:
         self._write_error = ""
         self._fits, self._writer = ThreadPoolExecutor(1, "slow-fits"), ThreadPoolExecutor(1, "results")
         self._fitting: Future[None] | None = None
-        self._slow: tuple[str, Slow] = ("", {})
-        self._next_view_s = self._next_fits_s = self._rested_s = self._read_at_s = 0.0
+        self._slow = SlowMaps("")
+        self._next_view_s = self._rested_s = self._read_at_s = 0.0
 
     def update(self, arrival: Arrival) -> None:
         self.session.update(arrival)
@@ -109,24 +110,22 @@ class Runner:
         run = source.read(maps=self._audience.wants_maps)
         if run is None or source.engine is None or not self._audience.wants_maps:
             return run
-        if (self._fitting is None or self._fitting.done()) and time.monotonic() > self._next_fits_s:
-            self._next_fits_s = time.monotonic() + _SLOW_FITS_EVERY_S
-            if jobs := source.engine.deferred():
-                self._fitting = self._fits.submit(self._refresh, source, jobs)
-        name, slow = self._slow
-        return replace(run, snapshot=run.snapshot.including(slow)) if name == run.name else run
+        if self._slow.name != run.name:
+            self._slow = SlowMaps(run.name)
+        snapshot = run.snapshot.including(self._slow.results)
+        if (self._fitting is None or self._fitting.done()) and self._slow.is_due:
+            fits = {
+                key: partial(self._fit, source, key, job) for key, job in source.engine.deferred().items()
+            }
+            main = min(fits, key=partial(rank, snapshot), default=None)
+            self._fitting = self._fits.submit(self._slow.refresh, fits, main)
+        return replace(run, snapshot=snapshot)
 
-    def _refresh(self, source: OpenRun, jobs: Mapping[MapKey, Job]) -> None:
-        began = time.monotonic()
-        self._slow = (source.name, self._fit(source, jobs))
-        self._next_fits_s = max(self._next_fits_s, began + (1 + _IDLE_PER_BUSY) * (time.monotonic() - began))
-
-    def _fit(self, source: OpenRun, jobs: Mapping[MapKey, Job]) -> Slow:
-        results: Slow = dict.fromkeys(jobs, "the fit failed")
-        for key, job in jobs.items():
-            with self.session.faults.caught(f"The {key.method} fit"), source.stopwatch("slow fits"):
-                results[key] = job if isinstance(job, str) else job()
-        return results
+    def _fit(self, source: OpenRun, key: MapKey, job: Job) -> MapSet | str:
+        found: MapSet | str = "the fit failed"
+        with self.session.faults.caught(f"The {key.method} fit"), source.stopwatch("slow fits"):
+            found = job if isinstance(job, str) else job()
+        return found
 
     def _collect(self) -> None:
         while self.session.finished:
@@ -134,18 +133,17 @@ class Runner:
             self._last = None
             with self.session.faults.caught(f"Reading the results of {source.name}"):
                 if run := source.read(maps=True):
-                    name, slow = self._slow
-                    self._last = replace(
-                        run, snapshot=run.snapshot.including(slow if name == run.name else {})
-                    )
+                    slow = self._slow.results if self._slow.name == run.name else {}
+                    self._last = replace(run, snapshot=run.snapshot.including(slow))
                     self._remember(source, run)
                     self._writer.submit(self._complete, source, run)
-            self._slow = ("", {})
+            self._slow = SlowMaps("")
 
     def _complete(self, source: OpenRun, run: Run) -> None:
         with self.session.faults.caught(f"Finishing {run.name}"):
             jobs = source.engine.deferred() if source.engine else {}
-            run = replace(run, snapshot=run.snapshot.including(self._fit(source, jobs)))
+            slow = {key: self._fit(source, key, job) for key, job in jobs.items()}
+            run = replace(run, snapshot=run.snapshot.including(slow))
             source.engine = source.listener = None
             if self._last and self._last.name == run.name:
                 self._last = run

@@ -1,7 +1,7 @@
 """What a method is given to read."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from rtcvr.estimators.memory import Statistics
 from rtcvr.estimators.plan import Plan
 from rtcvr.imaging.scan import Flag, Scan
 from rtcvr.physio.reference import Trace
+from rtcvr.physio.responses import RATE_HZ
 from rtcvr.physio.waveform import Waveform
 
 _EDGE_STEPS = 2
@@ -59,10 +60,19 @@ class Fit:
         return 100 * self.known / self.statistics.mean
 
     @property
+    def bulk_column(self) -> int:
+        return int(np.abs(self.lags_s - self.bulk_s).argmin())
+
+    def within_range(self) -> "Fit":
+        """Without the late columns of a method that looks late."""
+        columns = slice(2 * self.bulk_column + 1)
+        return replace(self, statistics=self.statistics.of_columns(columns), lags_s=self.lags_s[columns])
+
+    @property
     def reference_unit(self) -> float:
         """The unit of CVR's denominator, in the units of the columns of a ``lags`` bank."""
         if self.key.reference == "rvt":
-            return float(self.statistics.spread[len(self.lags_s) // 2])
+            return float(self.statistics.spread[self.bulk_column])
         if self.key.reference == "gm":  # its columns are in percent of the first volume, not of the mean
             grey_mean = self.statistics.mean[self.scan.grid.is_grey].mean(dtype=np.float64)
             return float(grey_mean / self.scan.grey_mean[0])
@@ -85,6 +95,17 @@ class Fit:
         median_s = float(np.median(grey_s, overwrite_input=True)) if len(grey_s) else 0.0
         delay = Map(lag_s - median_s, "s", "Lag from the grey-matter median", "positive: later")
         return delay, round(median_s, 4)
+
+    def explainer(self, per_unit: np.ndarray, lag_s: np.ndarray) -> Callable[[int, np.ndarray], Response]:
+        """For voxels that follow the column at ``lag_s``, by ``per_unit`` percent."""
+        trace, grey_time_s, unit = self.trace, self.scan.grid.grey_time_s, self.reference_unit
+
+        def explain(voxel: int, times_s: np.ndarray) -> Response:
+            expected = per_unit[voxel] * trace.convolved(times_s + grey_time_s - lag_s[voxel])
+            curve_s = lag_s[voxel] + np.arange(len(trace.response))[::10] / RATE_HZ
+            return Response(expected, curve_s, per_unit[voxel] * unit * trace.response[::10] * RATE_HZ)
+
+        return explain
 
     def r2_map(self, explained: np.ndarray) -> Map:
         share = np.minimum(explained * self.known / self.statistics.power, np.float32(1))

@@ -20,6 +20,9 @@ _MIN_DOF = 10
 _MIN_RETAINED = 0.1  # of the reference's variance, after drift
 _CURVE_LEAD_S = 3.0  # with no known line delay, curves start this long before the canonical response
 _LATEST_SHIFT_S = 10.0
+_LATEST_LAG_S = (
+    24.0  # after the bulk shift: blood can come much later than in grey matter, but not much earlier
+)
 
 
 @dataclass(frozen=True)
@@ -39,9 +42,10 @@ class Fitter:
         fit = plan.protocol.fit
         self.methods = [name for name in fit.methods if reference in METHODS[name].references]
         self._half_width = round(fit.lag_range_s / fit.lag_step_s)
+        self._late_width = max(self._half_width, round(_LATEST_LAG_S / fit.lag_step_s))
         bulk_steps = 0 if reference == "gm" else math.floor(plan.bulk_range_s / fit.lag_step_s)
-        steps = bulk_steps + self._half_width
-        self._lags_s: dict[Bank, np.ndarray] = {"lags": np.arange(-steps, steps + 1) * fit.lag_step_s}
+        steps = np.arange(-bulk_steps - self._half_width, bulk_steps + self._late_width + 1)
+        self._lags_s: dict[Bank, np.ndarray] = {"lags": steps * fit.lag_step_s}
         banks = {METHODS[name].bank for name in self.methods}
         if "history" in banks:
             earliest = max(plan.bulk_range_s + _CURVE_LEAD_S, plan.protocol.physio.line_delay_s or 0)
@@ -83,7 +87,7 @@ class Fitter:
             return f"no volume has a known {self._reference} reference"
         correlations = grey.cross[:, 0] / np.sqrt(np.maximum(np.diagonal(grey.gram) * grey.power[0], 1e-30))
         lags_s = self._lags_s["lags"]
-        limit_s = min(lags_s[-1 - self._half_width], 0.5 * (timing.period_s or math.inf)) + 1e-6
+        limit_s = min(lags_s[-1 - self._late_width], 0.5 * (timing.period_s or math.inf)) + 1e-6
         bulk = int(np.argmax(np.where(np.abs(lags_s) < limit_s, correlations, -np.inf)))
         bulk_s = shift_s = float(lags_s[bulk])
         if not timing.is_finished and grey.last_s - grey.first_s < self._plan.min_span_s:
@@ -99,7 +103,8 @@ class Fitter:
             "drift_order": self._plan.drift_order if key.memory == "whole" else RECENT_DRIFT_ORDER,
         }
         bank = METHODS[key.method].bank
-        columns = slice(bulk - self._half_width, bulk + self._half_width + 1)
+        late_width = self._late_width if METHODS[key.method].looks_late else self._half_width
+        columns = slice(bulk - self._half_width, bulk + late_width + 1)
         if bank == "history":
             wanted_s = bulk_s - _CURVE_LEAD_S if timing.line_delay_s is None else -timing.line_delay_s
             columns, shift_s = slice(None), float(np.clip(wanted_s, *self._shift_range_s))

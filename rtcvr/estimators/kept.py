@@ -26,11 +26,13 @@ def percent_change(fit: Fit, voxels: slice, rows: np.ndarray) -> np.ndarray:
     return np.where(fit.flags[voxels] == 0, values * fit.to_percent[voxels], np.float32(0))
 
 
-def nuisance(fit: Fit, rows: np.ndarray) -> np.ndarray:
-    """Drift and motion, as the streaming fits have them."""
+def nuisance(fit: Fit, rows: np.ndarray, drift_order: int | None = None) -> np.ndarray:
+    """Drift and motion, as the streaming fits of the whole run have them."""
     times_s = fit.scan.times_s[rows]
     position = np.interp(times_s, times_s[[0, -1]], (-1, 1))
-    drift = np.polynomial.legendre.legvander(position, fit.plan.drift_order)
+    drift = np.polynomial.legendre.legvander(
+        position, fit.plan.drift_order if drift_order is None else drift_order
+    )
     if not fit.plan.protocol.fit.motion_regressors:
         return drift
     return np.hstack([drift, fit.scan.motion_regressors(rows)])

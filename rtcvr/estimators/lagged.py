@@ -4,9 +4,11 @@ import numpy as np
 
 from rtcvr.estimators.fit import Fit
 from rtcvr.estimators.kernels import TILE
-from rtcvr.estimators.maps import Map, MapSet, Response
+from rtcvr.estimators.maps import Map, MapSet
+from rtcvr.imaging.scan import Flag
 from rtcvr.jit import f4, inline, kernel, reads, u4, writes
-from rtcvr.physio.responses import RATE_HZ
+
+_CLEAR_GAIN = 3.0  # in the explained sum of squares, over the residual variance
 
 
 @inline
@@ -64,9 +66,24 @@ def best_lags(cross: np.ndarray, scale: np.ndarray, out: np.ndarray) -> None:
             slopes[v] = a * scales[0, v] + b * scales[1, v] + c * scales[2, v]
 
 
-def read_lagged(fit: Fit) -> MapSet:
-    statistics, grid, trace = fit.statistics, fit.scan.grid, fit.trace
-    scale = (1 / np.sqrt(np.maximum(np.diagonal(statistics.gram), 1e-20))).astype(np.float32)
+def fits_better_later(wide: Fit, explained: np.ndarray) -> np.ndarray:
+    """For each voxel, whether a lag beyond the range clearly beats what the best one within it explains."""
+    late = wide.statistics.of_columns(slice(len(wide.within_range().lags_s), None))
+    if not len(late.gram):
+        return np.zeros(len(explained), bool)
+    found = np.empty((4, len(explained)), np.float32)
+    best_lags(late.cross, _scale(late.gram), found)
+    return (found[3] - explained) * np.float32(late.dof / _CLEAR_GAIN) > late.power - found[3]
+
+
+def _scale(gram: np.ndarray) -> np.ndarray:
+    return (1 / np.sqrt(np.maximum(np.diagonal(gram), 1e-20))).astype(np.float32)
+
+
+def read_lagged(wide: Fit) -> MapSet:
+    fit = wide.within_range()
+    statistics, grid = fit.statistics, fit.scan.grid
+    scale = _scale(statistics.gram)
     best, offset, slope, explained = found = np.empty((4, grid.size), np.float32)
     best_lags(statistics.cross, scale, found)
 
@@ -74,21 +91,15 @@ def read_lagged(fit: Fit) -> MapSet:
     lag_s = (best + offset) * step_s + first_s
     flags = fit.lag_flags(best, len(scale))
     delay, median_s = fit.delay_map(lag_s + grid.slice_time_s - grid.grey_time_s, flags)
+    flags[fits_better_later(wide, explained) & (flags == 0)] = Flag.BEYOND_RANGE
 
     per_unit = slope * fit.to_percent
-    unit = fit.reference_unit
     r2 = fit.r2_map(explained)
     t = np.copysign(np.sqrt(float(statistics.dof - 1) * r2.values / np.maximum(1 - r2.values, 1e-7)), slope)
     maps = {
-        "cvr": fit.cvr_map(per_unit * unit),
+        "cvr": fit.cvr_map(per_unit * fit.reference_unit),
         "delay": delay,
         "r2": r2,
         "t": Map(t, "1", "t of the amplitude, for white noise and a known lag", "that of the amplitude"),
     }
-
-    def explain(voxel: int, times_s: np.ndarray) -> Response:
-        expected = per_unit[voxel] * trace.convolved(times_s + grid.grey_time_s - lag_s[voxel])
-        curve_s = lag_s[voxel] + np.arange(len(trace.response))[::10] / RATE_HZ
-        return Response(expected, curve_s, per_unit[voxel] * unit * trace.response[::10] * RATE_HZ)
-
-    return fit.result(maps, explain, flags=flags, grey_matter_lag_s=median_s)
+    return fit.result(maps, fit.explainer(per_unit, lag_s), flags=flags, grey_matter_lag_s=median_s)

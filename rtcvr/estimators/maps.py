@@ -48,8 +48,10 @@ class MapSet:
     """Takes a brain voxel's number and volume times."""
     is_supplement: bool = False
     """It comes from a job, and adds to the newer maps of the same key instead of replacing them."""
+    note: str = ""
+    """What these maps find that the run should say, whichever map is being looked at."""
 
     def supplemented(self, extra: "MapSet") -> "MapSet":
         """With the maps and details of ``extra``; ``supplement_reach_s`` says how far those reach."""
         details = {**self.details, **extra.details, "supplement_reach_s": round(extra.reach_s, 4)}
-        return replace(self, maps={**self.maps, **extra.maps}, details=details)
+        return replace(self, maps={**self.maps, **extra.maps}, details=details, note=extra.note)

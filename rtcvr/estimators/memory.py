@@ -48,6 +48,10 @@ class Statistics:
     def frozen(self) -> "Statistics":
         return replace(self, cross=self.cross.copy(), power=self.power.copy())
 
+    def of_columns(self, columns: slice) -> "Statistics":
+        gram = self.gram[columns, columns]
+        return replace(self, gram=gram, cross=self.cross[columns], spread=self.spread[columns])
+
     def retained(self, column: int) -> float:
         """The share of a candidate's variance that the nuisance leaves."""
         variance = self.weight * self.spread[column] ** 2

@@ -40,6 +40,8 @@ class Method:
     """It works on the kept volumes, so the short memories mean nothing to it."""
     fits_reference: bool = True
     """If not, it needs no variation in its reference."""
+    looks_late: bool = False
+    """Its ``lags`` columns go on beyond the lag range, on the late side."""
     supplement: Reader | None = None
     """A job that adds slower maps to those of a streaming method, for the whole run."""
 

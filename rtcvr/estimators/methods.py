@@ -7,12 +7,12 @@ from rtcvr.estimators.curves import CURVE_METHODS
 from rtcvr.estimators.lagged import read_lagged
 from rtcvr.estimators.method import Lazy, Method
 
+_of_any_reference = partial(Method, bank="lags", references=("petco2", "rvt", "gm"), looks_late=True)
 _on_kept_volumes = partial(Method, bank="lags", is_deferred=True, is_whole_run=True)
 
 METHODS = {
-    "lagged": Method(
-        read_lagged, "lags", ("petco2", "rvt", "gm"), supplement=Lazy("uncertainty", "read_uncertainty")
-    ),
+    "pooled": _of_any_reference(Lazy("pooled.maps", "read_pooled"), is_deferred=True),
+    "lagged": _of_any_reference(read_lagged, supplement=Lazy("uncertainty", "read_uncertainty")),
     "refined": _on_kept_volumes(Lazy("refined", "read_refined"), references=("gm",)),
     "cook": _on_kept_volumes(Lazy("cook", "read_cook")),
     "arrival": _on_kept_volumes(Lazy("arrival.maps", "read_arrival")),

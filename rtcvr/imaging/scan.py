@@ -36,8 +36,8 @@ FLAG_MEANINGS = {
     Flag.LEFT_THE_SLAB: "moved out of the imaged slab in at least one volume",
     Flag.LAG_AT_LIMIT: "best lag at the end of the range: no delay, and an amplitude that is not optimised",
     Flag.POOR_FIT: "the method's own test rejected the fit",
-    Flag.BEYOND_RANGE: "fits clearly better later than the lag range: amplitude, sign and delay may be wrong",
-    Flag.LATE_OR_NEGATIVE: "this design cannot tell a late response from a negative one: the sign may be wrong",
+    Flag.BEYOND_RANGE: "fits clearly better later than the lag range: its values and sign may be wrong",
+    Flag.LATE_OR_NEGATIVE: "this design cannot tell late from negative: the sign may be wrong",
 }
 
 

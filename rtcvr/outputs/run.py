@@ -98,7 +98,7 @@ def _write_maps(stem: Path, found: MapSet, scan: Scan, snapshot: Snapshot) -> No
     )
     levels = {str(int(flag)): meaning for flag, meaning in FLAG_MEANINGS.items()}
     about_flags = {
-        "Description": "Why a voxel has no value",
+        "Description": "Why a voxel has no value, or one that may be wrong",
         "Units": "code",
         "Sign": "none",
         "Levels": levels,

@@ -7,7 +7,7 @@ from rtcvr.errors import ProtocolError
 from rtcvr.protocol.section import Section, within
 
 MethodName = Literal[
-    "lagged", "refined", "cook", "arrival",
+    "pooled", "lagged", "refined", "cook", "arrival",
     "bel", "laguerre", "beg", "map", "il", "cca", "cca-opt", "volterra", "clusters",
     "rest-xcorr", "rest-deconv", "rsfa", "alff",
 ]  # fmt: skip
@@ -16,7 +16,7 @@ MemoryName = Literal["whole", "forgetting", "window"]
 
 @dataclass(frozen=True)
 class Fit(Section):
-    methods: tuple[MethodName, ...] = ("lagged", "bel")
+    methods: tuple[MethodName, ...] = ("lagged", "pooled", "bel")
     memories: tuple[MemoryName, ...] = ("whole",)
     lag_range_s: float = within(1, 60, 9.0)
     lag_step_s: float = within(0.1, 2, 0.3)

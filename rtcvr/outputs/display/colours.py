@@ -65,19 +65,33 @@ class Painter:
         brain = _sample(self._image[anatomy.voxels >= 0])
         self._white = max(float(np.percentile(brain, 98)), 1e-12) if len(brain) else 1.0
 
-    def strip(self, planes: Sequence[Plane], values: np.ndarray | None, scale: Scale | None) -> str:
-        """The slices side by side, top edges level, as a data URL. The grey shows where values are NaN."""
-        tiles = [self._tile(plane, values, scale) for plane in planes]
+    def strip(
+        self,
+        planes: Sequence[Plane],
+        values: np.ndarray | None,
+        scale: Scale | None,
+        flags: np.ndarray | None = None,
+    ) -> str:
+        """The slices side by side, top edges level, as a data URL.
+
+        The grey shows where values are NaN, and as a chequer over values that are flagged.
+        """
+        tiles = [self._tile(plane, values, scale, flags) for plane in planes]
         height = max(len(tile) for tile in tiles)
         pixels = np.hstack([np.pad(tile, ((0, height - len(tile)), (0, 0))) for tile in tiles])
         return _data_url(pixels, scale)
 
-    def _tile(self, plane: Plane, values: np.ndarray | None, scale: Scale | None) -> np.ndarray:
+    def _tile(
+        self, plane: Plane, values: np.ndarray | None, scale: Scale | None, flags: np.ndarray | None
+    ) -> np.ndarray:
         codes = _levels(plane.of(self._image) / self._white, _GREYS)
         if values is None or scale is None:
             return codes
         voxels = plane.of(self._anatomy.voxels)
-        return _overlaid(codes, np.where(voxels >= 0, values[voxels], np.nan), scale)
+        is_shown = voxels >= 0
+        if flags is not None:
+            is_shown &= (flags[voxels] == 0) | (np.indices(voxels.shape).sum(axis=0) % 2 == 0)
+        return _overlaid(codes, np.where(is_shown, values[voxels], np.nan), scale)
 
 
 def on_silhouette(is_brain: np.ndarray, values: np.ndarray, scale: Scale) -> str:

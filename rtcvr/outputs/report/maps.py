@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from rtcvr.estimators.maps import Map, MapKey, MapSet
+from rtcvr.estimators.maps import MapKey, MapSet
 from rtcvr.outputs.display import words
 from rtcvr.outputs.display.anatomy import Anatomy, backdrop
 from rtcvr.outputs.display.colours import Painter, scale_for
@@ -21,7 +21,11 @@ _LONGEST_LIST = 12  # of a detail; the sidecar has the rest
 def figures(snapshot: Snapshot) -> Iterator[Html]:
     """Each method's chief maps for the whole run, the trusted reference first."""
     if snapshot.scan and snapshot.maps:
-        yield tag("p", "The subject's left is marked L. Grey voxels have no value.", class_="muted")
+        yield tag(
+            "p",
+            "The subject's left is marked L. Grey voxels have no value; chequered ones are flagged.",
+            class_="muted",
+        )
         for found in _shown(snapshot):
             details = tag("p", "; ".join(_details(found.details)), class_="details")
             yield article(snapshot, found, _chief_maps(found), details)
@@ -34,7 +38,7 @@ def article(snapshot: Snapshot, found: MapSet, names: list[str], *more: Html) ->
     assert snapshot.scan is not None
     anatomy = Anatomy(snapshot.scan.grid)
     painter = Painter(anatomy, backdrop(snapshot))
-    strips = (_strip(anatomy, painter, name, found.maps[name]) for name in names)
+    strips = (_strip(anatomy, painter, found, name) for name in names)
     return tag("article", *_introduction(snapshot, found), *strips, *more)
 
 
@@ -89,12 +93,13 @@ def _introduction(snapshot: Snapshot, found: MapSet) -> Iterator[Html]:
     yield tag("p", caution, class_="mark", data_state="warn") if caution else NOTHING
 
 
-def _strip(anatomy: Anatomy, painter: Painter, name: str, voxels: Map) -> Html:
+def _strip(anatomy: Anatomy, painter: Painter, found: MapSet, name: str) -> Html:
+    voxels = found.maps[name]
     planes, scale = anatomy.mosaic(_SLICES), scale_for(voxels)
     width_mm, height_mm = anatomy.size_mm(planes[0])
     title = words.map_title(name, voxels)
     shape = f"aspect-ratio:{len(planes) * width_mm / height_mm:.3f};width:{93 * len(planes) / _SLICES:.1f}%"
-    image = tag("img", src=painter.strip(planes, voxels.values, scale), alt=title, style=shape)
+    image = tag("img", src=painter.strip(planes, voxels.values, scale, found.flags), alt=title, style=shape)
     left, right = planes[0].sides[0], planes[0].sides[1]
     about = tag("span", tag("b", title), f" {words.map_words(voxels)}")
     return tag(

@@ -73,6 +73,13 @@ def _fits(snapshot: Snapshot) -> Iterator[str]:
         )
         if "petco2" in snapshot.traces:
             yield "For it, CO2 was convolved with the canonical haemodynamic response, of unit area."
+    if found := done.pop("pooled", None):
+        early_s, late_s = found.details["searched_s"]
+        yield (
+            f"In the pooled fit, lags from {early_s:g} to {late_s:+g} s of the bulk shift were searched. "
+            "Each voxel's lag and amplitude were weighted means with its 18 neighbours that keep edges "
+            "(ordinary kriging, with the noise's covariance and the maps' roughness estimated from this run)."
+        )
     for name, basis in _CURVES.items():
         if done.pop(name, None):
             yield f"Response curves ({name}) were expanded in {basis} (Prokopiou et al. 2019; Shams et al.)."

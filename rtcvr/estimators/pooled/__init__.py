@@ -1,0 +1,1 @@
+"""``pooled``: neighbours share their evidence about lag and amplitude. See docs/methods.md."""
