@@ -40,7 +40,7 @@ from rtcvr.snapshot import Notice, Snapshot
 
 if TYPE_CHECKING:
     from rtcvr.estimators.fitter import Timing
-    from rtcvr.imaging.pipeline import Pipeline
+    from rtcvr.imaging.imager import Imager
 
 Stopwatch = Callable[[str], AbstractContextManager[object]]
 _JOIN_EVERY = 16  # volumes, if nobody reads maps sooner: bursts are cheaper than single volumes
@@ -49,10 +49,18 @@ _JOIN_EVERY = 16  # volumes, if nobody reads maps sooner: bursts are cheaper tha
 def warm_up(protocol: Protocol | None = None) -> None:
     """Compile or load the kernels of this protocol now, rather than when the first run starts."""
     import rtcvr.estimators.mapper
-    import rtcvr.imaging.pipeline  # noqa: F401
+    import rtcvr.imaging.imager  # noqa: F401
     from rtcvr.estimators.methods import load_methods
 
     load_methods((protocol or Protocol()).fit.methods)
+
+
+def _make_imager(protocol: Protocol, series: Series, masks: Masks, store: VoxelStore) -> "Imager":
+    from rtcvr.imaging.imager import Imager
+
+    warm_up(protocol)
+    masks.check(series)
+    return Imager(protocol.imaging, masks, store)
 
 
 def _is_evidence(event: Event) -> bool:
@@ -76,11 +84,11 @@ class Engine:
         standby: bool = False,
     ) -> None:
         self._protocol, self._series = protocol, series
-        self._masks, self._store, self._stopwatch = masks or Masks(), store or MemoryStore(), stopwatch
-        self._standby = standby
+        self._stopwatch, self._standby = stopwatch, standby
         self._grey = Reference("gm", np.ones(1), max_gap_s=30.0)
-        self._pipeline: Pipeline | None = None
+        self._imager: Imager | None = None
         self._scan: Scan | None = None
+        """Once its template is settled."""
         self._next_index = 0
         self._silent: set[str] = set()
         self._notices: list[Notice] = []
@@ -88,8 +96,7 @@ class Engine:
         self._is_scan_over = False
         self._circumstances = Circumstances()
         if series:
-            warm_up(protocol)
-            self._masks.check(series)
+            self._imager = _make_imager(protocol, series, masks or Masks(), store or MemoryStore())
         self.forget_physio()
 
     def forget_physio(self) -> None:
@@ -134,6 +141,7 @@ class Engine:
         """End the run. ``end_s`` is the start of its last volume, for a run whose volumes were not given."""
         if self._is_finished:
             return
+        self._end_opening()
         self._judge.finish(self._scan, self._last_volume_s() if end_s is None else end_s)
         self._physiology.finish()
         self._grey.finish()
@@ -156,24 +164,24 @@ class Engine:
             exhales=tuple(self._physiology.exhales),
             traces=traces,
             notices=tuple(sorted([*self._notices, *problems])),
-            scan=self._scan,
-            mean_image=self._pipeline.mean_image() if maps and self._pipeline else None,
+            scan=self._shown_scan(),
+            mean_image=self._imager.mean_image() if maps and self._imager else None,
         )
-        if not maps or self._scan is None:
+        if not maps or snapshot.scan is None:
             return snapshot
         self._join(traces)
         with self._stopwatch("read-out"):
-            return snapshot.including(self._mapper.read(self._scan, traces, self._timing()))
+            return snapshot.including(self._mapper.read(snapshot.scan, traces, self._timing()))
 
     def deferred(self) -> dict[MapKey, Callable[[], MapSet | str] | str]:
         """The slow methods as jobs on the data so far, for any thread; or why a method has no job.
 
         Add what they return to a snapshot with ``Snapshot.including``.
         """
-        if self._scan is None:
+        if (scan := self._shown_scan()) is None:
             return {}
         self._join(traces := self._traces())
-        return self._mapper.jobs(self._scan, traces, self._timing(), self._physiology.waveforms())
+        return self._mapper.jobs(scan, traces, self._timing(), self._physiology.waveforms())
 
     def _take(self, event: Event) -> None:
         match event:
@@ -190,6 +198,7 @@ class Engine:
             case SeriesEnd():
                 self._silent.discard(SCANNER)
                 self._is_scan_over = True
+                self._end_opening()
                 self._judge.end_scan(self._last_volume_s())
             case Silence(has_ended=True):
                 self._silent.discard(event.stream)
@@ -204,10 +213,8 @@ class Engine:
                 self._notice("note", "The operator stopped this run.")
 
     def _take_volume(self, volume: Volume) -> None:
-        from rtcvr.imaging.pipeline import Pipeline
-
-        series = self._series
-        if series is None or (volume.series.id, volume.series.shape) != (series.id, series.shape):
+        series, imager = self._series, self._imager
+        if not (series and imager) or (volume.series.id, volume.series.shape) != (series.id, series.shape):
             raise InputError(
                 f"A volume of {volume.series.name} is not of this run; give each series its own run."
             )
@@ -223,16 +230,27 @@ class Engine:
         if volume.index < self._protocol.imaging.dummy_volumes:
             return
         try:
-            self._pipeline = self._pipeline or Pipeline(
-                volume, self._protocol.imaging, self._masks, self._store
-            )
-            self._pipeline.update(volume)
+            imager.update(volume)
         except InputError as error:
             self._notice("fault", str(error), time_s)
             return
-        self._scan = scan = self._pipeline.read()
-        change_pct = 100 * (scan.grey_mean[-1] / scan.grey_mean[0] - 1)
-        self._grey.add(time_s + scan.grid.grey_time_s, change_pct, known_s=time_s)
+        self._take_rows(imager)
+
+    def _end_opening(self) -> None:
+        if self._imager:
+            self._imager.finish()
+            self._take_rows(self._imager)
+
+    def _take_rows(self, imager: "Imager") -> None:
+        if not imager.is_settled or (scan := imager.read()) is None:
+            return
+        first, self._scan = len(self._scan.times_s) if self._scan else 0, scan
+        for row in first + np.flatnonzero(scan.is_sound[first:]):
+            time_s, change_pct = scan.times_s[row], 100 * (scan.grey_mean[row] / scan.grey_baseline - 1)
+            self._grey.add(time_s + scan.grid.grey_time_s, change_pct, known_s=time_s)
+
+    def _shown_scan(self) -> Scan | None:
+        return self._scan or (self._imager.read() if self._imager else None)
 
     def _last_volume_s(self) -> float:
         return (
@@ -247,13 +265,11 @@ class Engine:
 
     def _join(self, traces: dict[str, Trace]) -> None:
         for reference in self._references():
-            if self._scan and reference.name in traces:
-                # A trial must be judged before its volumes join: a failed one is left out.
-                scan = (
-                    self._scan.before(self._judge.salvage.settled_s)
-                    if reference.name == "petco2"
-                    else self._scan
-                )
+            if (scan := self._shown_scan()) and reference.name in traces:
+                if self._scan is None:  # the template may yet change
+                    scan = scan.before(-math.inf)
+                elif reference.name == "petco2":  # a trial is judged first, as a failed one is left out
+                    scan = scan.before(self._judge.salvage.settled_s)
                 with self._stopwatch("fit"):
                     self._mapper.update(scan, traces[reference.name], reference.final_s)
 

@@ -40,7 +40,7 @@ def course(snapshot: Snapshot, anatomy: Anatomy, position: Position, found: MapS
 
 
 def _is_fitted(snapshot: Snapshot, scan: Scan, found: MapSet) -> np.ndarray:
-    is_fitted = scan.times_s < found.reach_s
+    is_fitted = (scan.times_s < found.reach_s) & scan.is_sound
     if trace := snapshot.traces.get(found.key.reference):
         is_fitted &= trace.covers(scan.times_s)
     is_fitted[np.flatnonzero(is_fitted)[: -found.volumes]] = False  # a window has let these go
@@ -50,6 +50,7 @@ def _is_fitted(snapshot: Snapshot, scan: Scan, found: MapSet) -> np.ndarray:
 def _without_drift(scan: Scan, voxel: int, expected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The signal and the fit, in percent of the voxel's mean, on one baseline."""
     signal = scan.store.block(len(scan.times_s), slice(voxel, voxel + 1))[:, 0].astype(np.float64)
+    signal[~scan.is_sound] = np.nan
     is_known = np.isfinite(signal)
     if is_known.sum() < 3 or not signal[is_known].mean() > 0:
         return np.full_like(signal, np.nan), expected

@@ -1,4 +1,4 @@
-"""Each volume's path: checked, realigned, masked, smoothed, measured and kept."""
+"""Each volume's path: checked, realigned, masked, screened, smoothed, measured and kept."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,9 @@ from rtcvr.events import Volume
 from rtcvr.imaging.grid import Grid, Masks, storage_axes
 from rtcvr.imaging.masks import brain_mask, grey_matter_stand_in
 from rtcvr.imaging.motion import HEAD_RADIUS_MM, Realigner, displacement_mm
-from rtcvr.imaging.scan import Flag, Scan
+from rtcvr.imaging.opening import Start
+from rtcvr.imaging.scan import Flag, Scan, Spoilt
+from rtcvr.imaging.screen import Screen
 from rtcvr.imaging.store import VoxelStore
 from rtcvr.protocol.settings import Imaging
 
@@ -35,9 +37,10 @@ class _Smoother:
 
 
 class Pipeline:
-    """Made from the first volume that counts, which is the template and gives the masks."""
+    """The template gives the masks. The volumes of ``start`` are still to be given to ``update``."""
 
-    def __init__(self, first: Volume, settings: Imaging, masks: Masks, store: VoxelStore) -> None:
+    def __init__(self, start: Start, settings: Imaging, masks: Masks, store: VoxelStore) -> None:
+        first = start.volumes[start.template]
         series = first.series
         self._axes = storage_axes(series)
         self._last_good = self._template = np.nan_to_num(self._stored(first.data), posinf=0, neginf=0)
@@ -55,38 +58,39 @@ class Pipeline:
         if settings.smoothing_fwhm_mm:
             self._smoother = _Smoother(brain, settings.smoothing_fwhm_mm / 2.3548 / size_mm)
             self._smoothing_weight = self._smoother(np.ones(self.grid.size))
-        self._store = store
+        self._screen = self._make_screen(start) if settings.leave_out_spoilt else None
+        self._steady_from = start.volumes[start.unsteady].index
+        self._known_s = start.volumes[-1].index * series.tr_s
+        self._store, self._spoilt = store, Buffer(dtype=np.uint8)
         self._flags = np.zeros(self.grid.size, np.uint8)
         self._sum = np.zeros(self.grid.size)
         self._previous: np.ndarray | None = None
         slack_mm = _MOTION_SLACK * size_mm.mean() if self._realigner else 0.0
         self._slack = slack_mm / np.repeat([1, HEAD_RADIUS_MM], 3)
+        self._held = np.zeros(6) if first.motion is None else first.motion
         self._steady_motion = Buffer(6)
         self._measures = Buffer(10)  # time, six motion parameters, FD, DVARS, grey-matter mean
 
     def update(self, volume: Volume) -> None:
         """Raises ``InputError`` for a volume that cannot be used, and stays as it was."""
-        stored = self._repaired(self._stored(volume.data), volume.index)
+        stored, is_bad = self._repaired(self._stored(volume.data), volume.index)
         if self._realigner:
             motion, voxels, is_outside = self._realigner.update(stored)
-            self._flag(is_outside, Flag.LEFT_THE_SLAB)
         else:
             motion = np.zeros(6) if volume.motion is None else volume.motion
-            voxels = stored.ravel()[self._inside]
+            voxels, is_outside = stored.ravel()[self._inside], None
+        spoilt = Spoilt.UNSTEADY if volume.index < self._steady_from else Spoilt.NO
+        if self._screen and not spoilt:
+            spoilt = self._screen.update(volume.index, voxels, motion)
         if self._smoother:
             voxels = self._smoother(voxels) / self._smoothing_weight
-        fd_mm = dvars_pct = 0.0
-        if self._previous is not None:
-            fd_mm = displacement_mm(motion - self._measures.values[-1, 1:7])
-            change = voxels - self._previous
-            dvars_pct = 100 * float(np.sqrt(change @ change / len(change)) / abs(voxels.mean()))
-        held = motion if self._previous is None else self._steady_motion.values[-1]
-        self._steady_motion.append(np.clip(held, motion - self._slack, motion + self._slack))
-        self._previous = voxels
-        self._sum += voxels
-        self._store.append(voxels)
-        grey = voxels[self._grey].mean(dtype=np.float64)
-        self._measures.append(np.array([volume.index * volume.series.tr_s, *motion, fd_mm, dvars_pct, grey]))
+        if not spoilt:
+            self._flag(is_bad, Flag.BAD_DATA)
+            self._flag(is_outside, Flag.LEFT_THE_SLAB)
+            self._held = np.clip(self._held, motion - self._slack, motion + self._slack)
+            self._last_good = stored
+            self._sum += voxels
+        self._keep(volume.index * volume.series.tr_s, voxels, motion, spoilt)
 
     def read(self) -> Scan:
         measures = self._measures.values
@@ -100,14 +104,37 @@ class Pipeline:
             dvars_pct=measures[:, 8],
             grey_mean=measures[:, 9],
             flags=self._flags,
+            spoilt=self._spoilt.values,
+            known_s=self._known_s,
             negative_share=self._negative_share,
         )
 
     def mean_image(self) -> np.ndarray:
-        """The mean of the brain over the run, inside the first volume."""
+        """The mean of the brain over the sound volumes, inside the template."""
         image = self._template.copy()
-        image.ravel()[self._inside] = self._sum / max(len(self._measures), 1)
+        image.ravel()[self._inside] = self._sum / max(int(np.count_nonzero(self._spoilt.values == 0)), 1)
         return self.grid.from_storage(image)
+
+    def _keep(self, time_s: float, voxels: np.ndarray, motion: np.ndarray, spoilt: Spoilt) -> None:
+        fd_mm = dvars_pct = 0.0
+        if self._previous is not None:
+            fd_mm = displacement_mm(motion - self._measures.values[-1, 1:7])
+            change = voxels - self._previous
+            dvars_pct = 100 * float(np.sqrt(change @ change / len(change)) / abs(voxels.mean()))
+        self._previous = voxels
+        self._store.append(voxels)
+        self._spoilt.append(spoilt)
+        self._steady_motion.append(self._held)
+        grey = voxels[self._grey].mean(dtype=np.float64)
+        self._measures.append(np.array([time_s, *motion, fd_mm, dvars_pct, grey]))
+
+    def _make_screen(self, start: Start) -> Screen:
+        template, *_ = volumes = start.volumes[start.template :]
+        return Screen(
+            [np.nan_to_num(self._stored(v.data).ravel()[self._inside], posinf=0, neginf=0) for v in volumes],
+            template,
+            self.grid.stored_mask.sum(axis=(1, 2)),
+        )
 
     def _stored(self, image: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
@@ -137,20 +164,19 @@ class Pipeline:
         regions = None if labels is None else np.rint(np.nan_to_num(labels[brain])).astype(np.int32)
         return Grid(series, brain, grey[brain], given_grey is None, regions)
 
-    def _repaired(self, stored: np.ndarray, index: int) -> np.ndarray:
-        """Stand in the last good value for NaN voxels, which would spread through the realignment."""
+    def _repaired(self, stored: np.ndarray, index: int) -> tuple[np.ndarray, np.ndarray | None]:
+        """Stand in the last good value for NaN voxels, which realignment would spread; and say which."""
         is_bad = None if np.isfinite(stored.sum()) else ~np.isfinite(stored)
         brain = stored.ravel()[self._inside[::16]]
         if np.count_nonzero(brain > 0) < 0.5 * np.count_nonzero(
             self._template.ravel()[self._inside[::16]] > 0
         ):
             raise InputError(f"Volume {index} is mostly empty or NaN and is left out; check the export.")
-        if is_bad is not None:
-            stored[is_bad] = self._last_good[is_bad]
-            self._flag(is_bad.ravel()[self._inside], Flag.BAD_DATA)
-        self._last_good = stored
-        return stored
+        if is_bad is None:
+            return stored, None
+        stored[is_bad] = self._last_good[is_bad]
+        return stored, is_bad.ravel()[self._inside]
 
-    def _flag(self, voxels: np.ndarray, flag: Flag) -> None:
-        if voxels.any():  # a new array each time: earlier snapshots share the old one
+    def _flag(self, voxels: np.ndarray | None, flag: Flag) -> None:
+        if voxels is not None and voxels.any():  # a new array each time: earlier snapshots share the old one
             self._flags = np.where(voxels & (self._flags == 0), np.uint8(flag), self._flags)

@@ -41,9 +41,28 @@ FLAG_MEANINGS = {
 }
 
 
+class Spoilt(IntEnum):
+    """Why a volume is left out of every fit. The numbers are stored in users' files."""
+
+    NO = 0
+    UNSTEADY = 1
+    SPIKE = 2
+    DROPPED_SLICE = 3
+    JERK = 4
+
+
+SPOILT_MEANINGS = {
+    Spoilt.NO: "sound",
+    Spoilt.UNSTEADY: "not yet at steady state",
+    Spoilt.SPIKE: "spike",
+    Spoilt.DROPPED_SLICE: "dropped slice",
+    Spoilt.JERK: "jerk of the head",
+}
+
+
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """One row for each volume that was used; ``store`` has their voxels in the same order.
+    """One row for each volume that could be read, spoilt or not; ``store`` has their voxels in that order.
 
     ``motion`` is three translations in mm and three rotations in radians; None if motion is not known.
     """
@@ -59,8 +78,12 @@ class Scan:
     grey_mean: np.ndarray
     flags: np.ndarray
     """For each brain voxel."""
+    spoilt: np.ndarray
+    """A ``Spoilt`` for each volume."""
+    known_s: float = 0.0
+    """The start of the volume that settled the template. No row was known before it."""
     negative_share: float = 0.0
-    """Of the brain's signal in the first volume."""
+    """Of the brain's signal in the template."""
 
     @property
     def why_not_raw(self) -> str:
@@ -72,16 +95,33 @@ class Scan:
         return "they change by much of their size from one volume to the next" if is_wild else ""
 
     @property
+    def indices(self) -> np.ndarray:
+        """Of the volumes in their series, from 0."""
+        return np.rint(self.times_s / self.grid.series.tr_s).astype(int)
+
+    @property
+    def is_sound(self) -> np.ndarray:
+        return self.spoilt == 0
+
+    @property
+    def grey_baseline(self) -> float:
+        """Grey matter in the first sound volume."""
+        return float(self.grey_mean[self.is_sound.argmax()])
+
+    @property
     def grey_pct(self) -> np.ndarray:
-        """Change from the first volume."""
-        return 100 * (self.grey_mean / self.grey_mean[0] - 1)
+        """Change from the baseline. Spoilt volumes are bridged by straight lines."""
+        grey, is_sound = self.grey_mean, self.is_sound
+        if is_sound.any() and not is_sound.all():
+            grey = np.interp(self.times_s, self.times_s[is_sound], grey[is_sound])
+        return 100 * (grey / grey[:1] - 1)
 
     def before(self, time_s: float) -> "Scan":
         """Only the volumes that start before this time."""
         count = np.searchsorted(self.times_s, time_s)
         columns = {
             name: getattr(self, name)
-            for name in ("times_s", "motion", "steady_motion", "fd_mm", "dvars_pct", "grey_mean")
+            for name in ("times_s", "motion", "steady_motion", "fd_mm", "dvars_pct", "grey_mean", "spoilt")
         }
         return replace(self, **{name: rows[:count] for name, rows in columns.items() if rows is not None})
 

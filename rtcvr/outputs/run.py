@@ -11,7 +11,7 @@ import numpy as np
 from rtcvr import __version__
 from rtcvr.errors import OutputError
 from rtcvr.estimators.maps import MapKey, MapSet
-from rtcvr.imaging.scan import FLAG_MEANINGS, Flag, Scan
+from rtcvr.imaging.scan import FLAG_MEANINGS, Flag, Scan, Spoilt
 from rtcvr.outputs.files import write_image, write_json
 from rtcvr.outputs.regions import write_regions
 from rtcvr.outputs.tables import write_tables
@@ -48,7 +48,20 @@ def quality_json(snapshot: Snapshot) -> dict[str, Any]:
     ]
     withheld = [key._asdict() | {"why": why} for key, why in snapshot.withheld.items()]
     extras = {"stopped_by_operator": snapshot.was_stopped, "notices": notices, "maps_withheld": withheld}
-    return snapshot.quality.as_json() | extras | {"version": __version__}
+    spoilt = {"spoilt_volumes": _spoilt_volumes(snapshot.scan) if snapshot.scan else []}
+    return snapshot.quality.as_json() | extras | spoilt | {"version": __version__}
+
+
+def _spoilt_volumes(scan: Scan) -> list[dict[str, Any]]:
+    indices = scan.indices
+    return [
+        {
+            "index": int(indices[row]),
+            "time_s": round(float(scan.times_s[row]), 2),
+            "why": Spoilt(scan.spoilt[row]).name.lower().replace("_", "-"),
+        }
+        for row in np.flatnonzero(scan.spoilt)
+    ]
 
 
 def write_run(folder: Path, run: str, snapshot: Snapshot, extras: Mapping[str, Any] | None = None) -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rtcvr.imaging.scan import Scan
+from rtcvr.imaging.scan import SPOILT_MEANINGS, Scan
 from rtcvr.outputs.files import write_json, write_table
 from rtcvr.snapshot import Snapshot
 
@@ -19,7 +19,7 @@ def write_tables(stem: Path, snapshot: Snapshot) -> None:
     tables = {}
     if snapshot.scan:
         tables["motion"] = _motion(snapshot.scan)
-        tables["references"] = _references(snapshot, snapshot.scan.times_s)
+        tables["references"] = _references(snapshot, snapshot.scan)
     if breaths := [exhale for exhale in snapshot.exhales if exhale.is_end_tidal]:
         tables["endtidal"] = {
             "time_s": (np.array([breath.time_s for breath in breaths]), "s", f"{_TIME}, at the CO2 sensor"),
@@ -56,15 +56,19 @@ def _motion(scan: Scan) -> Columns:
         "%",
         "Root mean square change from the last volume, over the brain's mean",
     )
+    codes = "; ".join(f"{int(code)}: {meaning}" for code, meaning in SPOILT_MEANINGS.items())
+    columns["spoilt"] = (scan.spoilt, "code", f"Why the volume is left out of every fit. {codes}")
     return columns
 
 
-def _references(snapshot: Snapshot, times_s: np.ndarray) -> Columns:
+def _references(snapshot: Snapshot, scan: Scan) -> Columns:
+    times_s = scan.times_s
     columns: Columns = {"time_s": (times_s, "s", _TIME)}
     for name, trace in snapshot.traces.items():
         columns[name] = (trace.raw(times_s), _UNITS[name], "The reference, not shifted")
         if name != "gm":
             about = "Its change from its first value, convolved with its response function"
             columns[f"{name}_convolved"] = (trace.convolved(times_s), _UNITS[name], about)
-        columns[f"{name}_used"] = (trace.covers(times_s).astype(int), "1", "1 if the volume is in its fits")
+        is_used = trace.covers(times_s) & scan.is_sound
+        columns[f"{name}_used"] = (is_used.astype(int), "1", "1 if the volume is in its fits")
     return columns

@@ -61,6 +61,7 @@ class Imaging(Section):
     motion_correction: bool = True
     smoothing_fwhm_mm: float = within(0, 30, 0.0)
     dummy_volumes: int = within(0, 1000, 0)
+    leave_out_spoilt: bool = True
 
 
 @dataclass(frozen=True)

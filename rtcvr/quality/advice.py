@@ -98,6 +98,11 @@ _SCAN = {
         "give magnitude images from which no mean has been removed.",
     ),
     "lost-volumes": Words("{} of the volumes are missing or empty", "check the scanner's export.", "Many"),
+    "spoilt-volumes": Words(
+        "{} of the volumes have spikes or dropped slices, and are left out",
+        "check the coil, and look for loose metal in the bore.",
+        "Many",
+    ),
     "no-images": Words(
         "Triggers are coming{}, but no images", "if this is a BOLD run, check the scanner's export."
     ),

@@ -95,7 +95,8 @@ class Evidence:
         return min([*starts_s, 0.0 if self.has_bold else math.inf])
 
     def advance(self, now_s: float, scan: Scan | None) -> None:
-        self.now_s, self.scan = now_s, scan
+        self.now_s = now_s
+        self.scan = scan if scan and scan.known_s < self._acquired_s else None
         exhales = self.physiology.exhales
         while len(self.peaks) < len(exhales) and exhales[len(self.peaks)].known_s <= now_s + 1e-6:
             self.peaks.append(peak := exhales[len(self.peaks)])
@@ -126,15 +127,18 @@ class Evidence:
     def grey_pct(self, start_s: float, end_s: float) -> np.ndarray:
         if self.scan is None:
             return np.empty(0)
-        return 100 * (self.scan.grey_mean[self._volumes(start_s, end_s)] / self.scan.grey_mean[0] - 1)
+        return self.scan.before(self._acquired_s).grey_pct[self._volumes(start_s, end_s)]
 
     def grey_series(self) -> tuple[np.ndarray, np.ndarray]:
-        """When grey matter was acquired, and its mean, in percent of its mean so far."""
-        if self.scan is None or not len(grey := self.scan.grey_mean[self._volumes(0.0, math.inf)]):
+        """For sound volumes: when grey matter was acquired, and its mean, in percent of its mean so far."""
+        if self.scan is None or not len(rows := np.flatnonzero(self.spoilt() == 0)):
             return np.empty(0), np.empty(0)
-        return self.scan.times_s[: len(grey)] + self.scan.grid.grey_time_s, 100 * (
-            grey / abs(grey.mean()) - 1
-        )
+        grey = self.scan.grey_mean[rows]
+        return self.scan.times_s[rows] + self.scan.grid.grey_time_s, 100 * (grey / abs(grey.mean()) - 1)
+
+    def spoilt(self) -> np.ndarray:
+        """A ``Spoilt`` for each of the scan's rows so far."""
+        return self.scan.spoilt[self._volumes(0.0, math.inf)] if self.scan else np.empty(0, np.uint8)
 
     def count_volumes(self) -> tuple[int, int]:
         """How many could be used, and how many there should be."""
@@ -158,11 +162,14 @@ class Evidence:
         baseline_mmhg = median(breath.mmhg for breath in self.breaths[:_USUAL_BREATHS])
         return min(recent_mmhg, baseline_mmhg + min(self.task.step_mmhg or 0.0, 0.0))
 
+    @property
+    def _acquired_s(self) -> float:
+        """Volumes that start before this are whole."""
+        return self.now_s - (self.tr_s or 0.0) + 1e-6
+
     def _volumes(self, start_s: float, end_s: float) -> slice:
-        assert self.scan is not None and self.tr_s is not None
-        return slice(
-            *np.searchsorted(self.scan.times_s, [start_s, min(end_s, self.now_s - self.tr_s + 1e-6)])
-        )
+        assert self.scan is not None
+        return slice(*np.searchsorted(self.scan.times_s, [start_s, min(end_s, self._acquired_s)]))
 
 
 def _between(exhales: list[Exhale], start_s: float, end_s: float) -> list[Exhale]:

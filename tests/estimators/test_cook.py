@@ -3,6 +3,7 @@ import pytest
 
 from benchmarks import methods_phantom as phantom
 from rtcvr.estimators.cook import line_without_outliers
+from rtcvr.protocol import Protocol
 from tests.estimators.phantoms import WAVES, response, run, volume_times
 
 
@@ -29,7 +30,10 @@ def test_spikes_on_the_peaks_do_not_raise_cvr():
     clean = 0.3 * response(WAVES, volume_times(200, 50))
     percent = clean + np.random.default_rng(0).normal(0, 0.2, clean.shape)
     percent[np.argsort(clean[:, 0])[-5:]] += 8
-    plain, robust = (run(method, percent, [phantom.breaths(*WAVES)]) for method in ("lagged", "cook"))
+    unscreened = Protocol().changed(imaging={"leave_out_spoilt": False})
+    plain, robust = (
+        run(method, percent, [phantom.breaths(*WAVES)], protocol=unscreened) for method in ("lagged", "cook")
+    )
     assert np.median(plain["cvr"]) > 0.36
     assert np.median(robust["cvr"]) == pytest.approx(0.3, rel=0.03)
     assert np.median(robust["dropped"]) == pytest.approx(2.5)

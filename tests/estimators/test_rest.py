@@ -17,8 +17,8 @@ def resting(shape):
     return physio, percent + random.normal(0, 0.1, percent.shape)
 
 
-def rest(method, percent, physio, **settings):
-    return run(method, percent, physio, protocol=REST.changed(rest=settings), slice_times_s=SLICE_TIMES_S)
+def rest(method, percent, physio, protocol=REST, **settings):
+    return run(method, percent, physio, protocol=protocol.changed(rest=settings), slice_times_s=SLICE_TIMES_S)
 
 
 @pytest.mark.parametrize(
@@ -44,7 +44,10 @@ def test_negative_cvr_is_kept_unless_clamped():
 def test_dropping_outliers_restores_the_fit_after_spikes():
     physio, percent = resting("canonical")
     percent[[80, 150, 220]] += 4
-    kept, dropped = (rest("rest-xcorr", percent, physio, drop_outliers=drop) for drop in (False, True))
+    unscreened = REST.changed(imaging={"leave_out_spoilt": False})
+    kept, dropped = (
+        rest("rest-xcorr", percent, physio, unscreened, drop_outliers=drop) for drop in (False, True)
+    )
     assert np.median(dropped["r2"]) > np.median(kept["r2"]) + 0.1
 
 

@@ -49,6 +49,8 @@ def _imaging(scan: Scan, protocol: Protocol) -> Iterator[str]:
     imaging, grid = protocol.imaging, scan.grid
     if imaging.dummy_volumes:
         yield f"The first {imaging.dummy_volumes} volumes were left out."
+    if spoilt := int((~scan.is_sound).sum()):
+        yield f"Of {len(scan.spoilt)} volumes, {spoilt} were found unsteady or spoilt and left out."
     yield "Volumes were not realigned." if scan.motion is None else "Volumes were rigidly realigned."
     if imaging.smoothing_fwhm_mm:
         yield f"They were smoothed with a Gaussian of {imaging.smoothing_fwhm_mm:g} mm FWHM."

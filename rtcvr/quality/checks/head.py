@@ -4,14 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rtcvr.imaging.scan import Spoilt
 from rtcvr.quality.checks.base import Checker, Patience
 from rtcvr.quality.evidence import Evidence
 from rtcvr.quality.findings import Finding
 from rtcvr.quality.follower import Follower
 from rtcvr.quality.report import Result
+from rtcvr.quality.spoilt import left_out_words
 
 _RESTLESS_S, _RESTLESS_JERKS = 40.0, 3
 _MAX_JERK_SHARE = 0.04  # of a finished run's volumes
+_MAX_LEFT_OUT_SHARE = 0.2  # likewise, for jerks of any size that spoilt the image
 
 
 class HeadCheck(Checker):
@@ -37,6 +40,12 @@ class HeadCheck(Checker):
                 yield Finding(state, "motion")
         if evidence.is_final and len(jerks := self._jerks(0.0)) and jerks.mean() > _MAX_JERK_SHARE:
             yield Finding("warn", "motion", f" ({jerks.sum()} of {len(jerks)} volumes)")
+        if (
+            evidence.is_final
+            and len(out := evidence.spoilt() == Spoilt.JERK)
+            and out.mean() > _MAX_LEFT_OUT_SHARE
+        ):
+            yield Finding("warn", "motion", f" ({out.sum()} of {len(out)} volumes are left out)")
 
     def _jerks(self, since_s: float) -> np.ndarray:
         return self._evidence.fd_mm(since_s) > self._evidence.settings.motion_limit_mm
@@ -48,4 +57,5 @@ class HeadCheck(Checker):
             return "unchecked", "Motion correction is off." if is_off else "There are no images."
         limit = f"{evidence.settings.motion_limit_mm:g} mm"
         jerks = f"{count} of {len(fd_mm)} volumes" if (count := self._jerks(0.0).sum()) else "No volume"
-        return "ok", f"{jerks} moved by over {limit}; the mean is {fd_mm.mean():.2f} mm."
+        left_out = left_out_words(evidence, [Spoilt.JERK])
+        return "ok", f"{jerks} moved by over {limit}; the mean is {fd_mm.mean():.2f} mm. {left_out}".strip()
