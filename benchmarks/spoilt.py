@@ -1,4 +1,4 @@
-"""What spoilt volumes cost, and how many sound ones are taken for them. See docs/accuracy.md.
+"""What spoilt volumes cost, and how many sound ones are taken for them. See docs/spoilt-volumes.md.
 
 ``python -m benchmarks.spoilt [hybrid] [simulated] [clean] [grey]``
 """
@@ -168,8 +168,32 @@ def clean():
         count(f"the cohort's {task} signals on a phantom", [left_out(volumes) for volumes in made])
 
 
+def real_ventricles(volume, brain):
+    """Of the hybrid run: the largest deep body that is a quarter brighter than the brain, with its rim."""
+    is_fluid = (volume > 1.25 * np.median(volume[brain])) & ndimage.binary_erosion(brain, iterations=6)
+    labels, _ = ndimage.label(ndimage.binary_opening(is_fluid, np.ones((1, 2, 2))))
+    return ndimage.binary_dilation(labels == 1 + np.bincount(labels[labels > 0] - 1).argmax())
+
+
+def grey():
+    def stand_in(volumes):
+        grid = finished(Protocol().changed(fit={"methods": ["lagged"]}), volumes[0].series, volumes).scan.grid
+        return grid.to_image(grid.is_grey, False)
+
+    design, truth = runs.recorded_holds(), truths.patient()
+    volumes = runs.volumes(design, truth, 6)
+    found, ventricles = stand_in(volumes), real_ventricles(volumes[0].data.T, truths.brain().T).T
+    print(f"ventricles and their rim: {found[ventricles].sum()} of {ventricles.sum()} voxels are taken")
+    is_left = np.indices(found.shape)[0] < 32
+    other = stand_in(runs.volumes(design, replace(truth, cvr=np.where(is_left, -0.15, truth.cvr)), 6))
+    print(f"with a third in steal: Dice {2 * (found & other).sum() / (found.sum() + other.sum()):.3f}")
+    run = simulate(seed=2, volumes=6)
+    found = stand_in(list(run.volumes()))
+    print(f"phantom: {(run.truth.grey | run.truth.lesion)[found].mean():.0%} is grey matter or lesion")
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (hybrid, simulated, clean)}
+    parts = {part.__name__: part for part in (hybrid, simulated, clean, grey)}
     for name in sys.argv[1:] or parts:
         print(f"-- {name}")
         parts[name]()

@@ -5,11 +5,14 @@ voxels. Breathing moves the first a lot and the others in proportion; an artefac
 """
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 _SAMPLED_VOXELS = 20_000
+_DROPPED_PCT = -50.0
+_LARGE_SLICE_SHARE = 0.1  # of the largest: a sliver at the edge may come and go as the head moves
 _RECENT = 40  # volumes
 _QUIET_SHARE = 0.35  # this quantile of recent changes is the usual one, so that half may be spoilt
 _SLICE_TIMES, _VOXEL_TIMES = 10.0, 1.6  # the usual change
@@ -31,6 +34,13 @@ class Change:
     level_pct: float
     slices_pct: np.ndarray
     voxels_pct: float
+
+
+def closest_blend(sketches: Sequence[Sketch], target: Sketch) -> Sketch:
+    """The weighted sum of ``sketches`` whose voxels are most like the target's, by least squares."""
+    voxels = np.array([each.voxels for each in sketches], np.float64)
+    weights = np.linalg.lstsq(voxels @ voxels.T, voxels @ target.voxels, rcond=1e-12)[0]
+    return Sketch(weights @ [each.slices for each in sketches], weights @ voxels)
 
 
 class Gauge:
@@ -68,9 +78,15 @@ class Gauge:
     def usual_level_pct(self) -> float:
         return float(self._usual[0])
 
+    def has_lost_a_slice(self, change: Change) -> bool:
+        is_large = self._counts >= _LARGE_SLICE_SHARE * self._counts.max()
+        return bool(change.slices_pct[is_large].min() < _DROPPED_PCT)
+
     def is_uneven(self, change: Change) -> bool:
         """Whether slices or voxels changed by more than noise and a response of that level explain."""
         response_pct = abs(change.level_pct)
-        slices_pct = np.hypot(_SLICE_TIMES * self._usual[2:], self._slice_floors_pct + response_pct)
+        # Few volumes may understate a slice's noise, but not below what its voxels' noise averages to.
+        usual_pct = np.maximum(self._usual[2:], 0.5 * self._usual[1] / np.sqrt(self._counts))
+        slices_pct = np.hypot(_SLICE_TIMES * usual_pct, self._slice_floors_pct + response_pct)
         voxels_pct = np.hypot(_VOXEL_TIMES * self._usual[1], _VOXEL_FLOOR_PCT + response_pct)
         return bool((np.abs(change.slices_pct) > slices_pct).any() or change.voxels_pct > voxels_pct)

@@ -4,6 +4,9 @@ import numpy as np
 from scipy import ndimage
 
 _BIAS_SIGMA_MM = 14.0
+_BIAS_PASSES = 2  # one leaves a bright ring under a coil of many channels
+_CORE_SHARE = 0.55  # of the greatest depth
+_CORTEX_MM, _HORN_MM, _DEPTH_STEP_MM = 15.0, 24.0, 3.5
 _NECK_MM = 5.0  # links to the scalp and eyes that are thinner than twice this are cut
 _CLEFT_MM = 9.0  # and clefts are closed likewise
 _IN_PLANE = np.pad(ndimage.generate_binary_structure(2, 1)[None], ((1, 1), (0, 0), (0, 0)))
@@ -31,10 +34,38 @@ def brain_mask(volume: np.ndarray, voxel_size_mm: np.ndarray) -> np.ndarray:
 
 
 def grey_matter_stand_in(volume: np.ndarray, brain: np.ndarray, voxel_size_mm: np.ndarray) -> np.ndarray:
-    """The brighter half of the brain after bias correction, less the brightest 5 %, which are mostly CSF."""
-    contrast = volume / _local_brightness(volume, brain, voxel_size_mm)
-    low, high = np.percentile(contrast[brain], [50, 95])
-    return brain & (contrast >= low) & (contrast <= high)
+    """Roughly the cortex: the brighter half of the brain, less the brightest 5 % and the ventricles.
+
+    It rests on anatomy alone. A choice by response would leave a lesion out, and flatter what remains.
+    """
+    contrast = volume
+    for _ in range(_BIAS_PASSES):
+        contrast = contrast / _local_brightness(contrast, brain, voxel_size_mm)
+    low, fluid, high = np.percentile(contrast[brain], [50, 85, 95])
+    grey = brain & (contrast >= low) & (contrast <= high)
+    cortex = grey & ~_around_ventricles(brain, contrast > fluid, voxel_size_mm)
+    return cortex if cortex.any() else grey
+
+
+def _around_ventricles(brain: np.ndarray, is_bright: np.ndarray, voxel_size_mm: np.ndarray) -> np.ndarray:
+    """The brain's core, and bright horns that lead out of it, with their rims.
+
+    Brightness alone will not do: a rim is as bright as grey matter, and at a short TR so is the fluid.
+    """
+    depth_mm = _depth_mm(brain, voxel_size_mm)
+    core = depth_mm > max(_CORE_SHARE * depth_mm.max(), _CORTEX_MM)
+    horns = ndimage.binary_dilation(
+        core & is_bright, iterations=_steps(_HORN_MM, voxel_size_mm), mask=is_bright & (depth_mm > _CORTEX_MM)
+    )
+    return core | ndimage.binary_dilation(horns, ndimage.generate_binary_structure(3, 2))
+
+
+def _depth_mm(brain: np.ndarray, voxel_size_mm: np.ndarray) -> np.ndarray:
+    """Below the brain's surface, which the faces of a slab are not. Fine grids are thinned out, for speed."""
+    steps = np.maximum(np.rint(_DEPTH_STEP_MM / voxel_size_mm), 1).astype(int)
+    coarse = np.pad(_filled(brain[:: steps[0], :: steps[1], :: steps[2]]), ((0, 0), (1, 1), (1, 1)))
+    depth_mm = ndimage.distance_transform_edt(coarse, sampling=steps * voxel_size_mm)[:, 1:-1, 1:-1]
+    return depth_mm[np.ix_(*(np.arange(size) // step for size, step in zip(brain.shape, steps, strict=True)))]
 
 
 def _steps(length_mm: float, voxel_size_mm: np.ndarray) -> int:

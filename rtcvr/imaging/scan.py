@@ -62,7 +62,7 @@ SPOILT_MEANINGS = {
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """One row for each volume that could be read, spoilt or not; ``store`` has their voxels in that order.
+    """One row for each volume that could be read, spoilt or not; ``store`` has their voxels.
 
     ``motion`` is three translations in mm and three rotations in radians; None if motion is not known.
     """

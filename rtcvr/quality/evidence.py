@@ -76,6 +76,12 @@ class Evidence:
         return self.tr_s is not None
 
     @property
+    def why_no_images(self) -> str:
+        return (
+            "No image has been judged yet." if self.has_bold and not self.is_final else "There are no images."
+        )
+
+    @property
     def is_scanning(self) -> bool:
         """Or yet to scan."""
         return not self.is_final and self.now_s <= self.end_s + (self.tr_s or 0)

@@ -4,9 +4,10 @@ import pytest
 from scipy import ndimage
 
 from benchmarks.recordings import HYBRID_BOLD, hybrid_truth
+from benchmarks.spoilt import real_ventricles
 from rtcvr.events import Series, Volume
 from rtcvr.imaging.grid import Image, Masks
-from rtcvr.imaging.masks import brain_mask
+from rtcvr.imaging.masks import brain_mask, grey_matter_stand_in
 from rtcvr.protocol import Protocol
 from rtcvr.simulation import simulate
 from tests.driving import finished
@@ -46,6 +47,32 @@ def test_finds_the_phantoms_brain_and_mostly_grey_matter():
     grid = finished(run.protocol, run.series, run.volumes()).scan.grid
     assert dice(grid.from_storage(grid.stored_mask), run.truth.mask) > 0.9
     assert grid.to_vector(run.truth.grey | run.truth.lesion)[grid.is_grey].mean() > 0.7
+
+
+def stand_in(volume, size_mm=(3.3, 3, 3)):
+    return grey_matter_stand_in(volume, brain_mask(volume, np.array(size_mm)), np.array(size_mm))
+
+
+@pytest.mark.parametrize("fluid", [1350, 1000], ids=["bright", "as bright as grey matter"])
+def test_the_stand_in_has_no_part_of_a_ventricle(fluid):
+    z, y, x = 3.0 * (np.indices((44, 60, 52)) - np.array([21.5, 29.5, 25.5])[:, None, None, None])
+    radius = np.sqrt((x / 68) ** 2 + (y / 84) ** 2 + (z / 58) ** 2)
+    ventricles = ((abs(x) - 12) / 10) ** 2 + (y / 45) ** 2 + (z / 14) ** 2 < 1
+    tissue = np.select([ventricles, radius < 0.8, radius < 1], [fluid, 750.0, 1000.0])
+    volume = ndimage.gaussian_filter(tissue, 0.6) + np.random.default_rng(0).normal(0, 10, tissue.shape)
+    grey = stand_in(volume.astype(np.float32), (3, 3, 3))
+    assert not grey[ndimage.binary_dilation(ventricles)].any()
+    assert (radius[grey] > 0.8).mean() > 0.7
+
+
+def test_the_stand_in_keeps_clear_of_real_ventricles_and_ignores_the_response(real_data):
+    volume = nib.load(HYBRID_BOLD).dataobj[..., 0].T.astype(np.float32)
+    grey, brain = stand_in(volume), hybrid_truth("mask").T > 0
+    assert grey[real_ventricles(volume, brain)].mean() < 0.01
+    is_left = np.arange(volume.shape[2]) < volume.shape[2] / 2
+    with_steal = stand_in(volume * np.where(is_left, 0.98, 1.03).astype(np.float32))
+    assert dice(grey, with_steal) > 0.95
+    assert with_steal[..., is_left].sum() == pytest.approx(grey[..., is_left].sum(), rel=0.05)
 
 
 def test_a_mask_stored_in_another_orientation_lands_on_the_same_voxels():

@@ -54,7 +54,7 @@ class HeadCheck(Checker):
         evidence = self._evidence
         if not len(fd_mm := evidence.fd_mm(0.0)):
             is_off = evidence.scan is not None and evidence.scan.fd_mm is None
-            return "unchecked", "Motion correction is off." if is_off else "There are no images."
+            return "unchecked", "Motion correction is off." if is_off else evidence.why_no_images
         limit = f"{evidence.settings.motion_limit_mm:g} mm"
         jerks = f"{count} of {len(fd_mm)} volumes" if (count := self._jerks(0.0).sum()) else "No volume"
         left_out = left_out_words(evidence, [Spoilt.JERK])

@@ -41,7 +41,7 @@ class ImagesCheck(Checker):
     def _otherwise(self) -> tuple[Result, str]:
         used, due = self._evidence.count_volumes()
         if not used:
-            return "unchecked", "There are no images."
+            return "unchecked", self._evidence.why_no_images
         lost = f"; {due - used} more are missing or empty" if due > used else ""
         left_out = left_out_words(self._evidence, (Spoilt.UNSTEADY, *_ARTEFACTS))
         return "ok", f"{used} volumes look like raw signal{lost}. {left_out}".strip()

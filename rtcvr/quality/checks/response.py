@@ -118,7 +118,7 @@ class ResponseCheck(Checker):
     def _otherwise(self) -> tuple[Result, str]:
         evidence, found = self._evidence, self._response
         if evidence.scan is None:
-            return "unchecked", "There are no images."
+            return "unchecked", evidence.why_no_images
         has_failed = bool(self._follower.trials) and not count_good(self._follower.trials)
         if found and not has_failed and (self._is_clear(found) or (self._could_tell and found.t >= _LEAST_T)):
             if found.is_per_mmhg:
