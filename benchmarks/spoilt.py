@@ -52,11 +52,11 @@ FAULTS = {
 }
 
 
-def with_bright_start(volumes, excess=(0.2, 0.08, 0.03)):
-    """Brighter tissue has the longer T1, and so the greater excess."""
+def with_bright_start(volumes, excess=(0.2, 0.08, 0.03), *, is_even=False):
+    """Brighter tissue has the longer T1, and so the greater excess, unless ``is_even``."""
     scale = np.percentile(volumes[0].data, 90)
     bright = [
-        replace(v, data=v.data * (1 + share * v.data / scale))
+        replace(v, data=v.data * (1 + share * (1 if is_even else v.data / scale)))
         for v, share in zip(volumes, excess, strict=False)
     ]
     return bright + volumes[len(excess) :]
@@ -76,7 +76,8 @@ def _cases(volumes, seed):
     pairs = [
         k * third + first + i for k, first in enumerate(random.integers(8, third - 2, 3)) for i in (0, 1)
     ]
-    yield "bright start", with_bright_start(volumes), [0, 1, 2]
+    yield "bright start, by tissue", with_bright_start(volumes), [0, 1, 2]
+    yield "bright start, even", with_bright_start(volumes, is_even=True), [0, 1, 2]
     for fault in FAULTS:
         yield fault, with_spoilt(volumes, fault, pairs, seed), pairs
 

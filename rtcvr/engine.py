@@ -171,7 +171,7 @@ class Engine:
             return snapshot
         self._join(traces)
         with self._stopwatch("read-out"):
-            return snapshot.including(self._mapper.read(snapshot.scan, traces, self._timing()))
+            return snapshot.including(self._mapper.read(snapshot.scan.sound(), traces, self._timing()))
 
     def deferred(self) -> dict[MapKey, Callable[[], MapSet | str] | str]:
         """The slow methods as jobs on the data so far, for any thread; or why a method has no job.
@@ -181,7 +181,7 @@ class Engine:
         if (scan := self._shown_scan()) is None:
             return {}
         self._join(traces := self._traces())
-        return self._mapper.jobs(scan, traces, self._timing(), self._physiology.waveforms())
+        return self._mapper.jobs(scan.sound(), traces, self._timing(), self._physiology.waveforms())
 
     def _take(self, event: Event) -> None:
         match event:
@@ -271,7 +271,7 @@ class Engine:
                 elif reference.name == "petco2":  # a trial is judged first, as a failed one is left out
                     scan = scan.before(self._judge.salvage.settled_s)
                 with self._stopwatch("fit"):
-                    self._mapper.update(scan, traces[reference.name], reference.final_s)
+                    self._mapper.update(scan.sound(), traces[reference.name], reference.final_s)
 
     def _timing(self) -> "Timing":
         from rtcvr.estimators.fitter import Timing

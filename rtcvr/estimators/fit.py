@@ -75,7 +75,7 @@ class Fit:
             return float(self.statistics.spread[self.bulk_column])
         if self.key.reference == "gm":  # its columns are in percent of the first volume, not of the mean
             grey_mean = self.statistics.mean[self.scan.grid.is_grey].mean(dtype=np.float64)
-            return float(grey_mean / self.scan.grey_baseline)
+            return float(grey_mean / self.scan.grey_mean[0])
         return 1.0
 
     def cvr_map(self, values: np.ndarray) -> Map:

@@ -73,8 +73,7 @@ class Fitter:
         if final_s < math.inf:
             ready -= ready % max(1, min(GROUP, int(_GROUP_S / scan.grid.series.tr_s)))
         if ready > self.seen:
-            new = slice(self.seen, ready)
-            rows = self.seen + np.flatnonzero(trace.covers(scan.times_s[new]) & scan.is_sound[new])
+            rows = self.seen + np.flatnonzero(trace.covers(scan.times_s[self.seen : ready]))
             self.seen = ready
             for start in range(0, len(rows), BURST):
                 self._join(scan, trace, rows[start : start + BURST])

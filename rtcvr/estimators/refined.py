@@ -66,7 +66,7 @@ def _refit(fit: Fit, mean_pct: CubicSpline) -> Fit:
     )
     protocol = fit.plan.protocol.changed(fit={"methods": [fit.key.method]})
     fitter = Fitter(fit.key.reference, replace(fit.plan, protocol=protocol))
-    fitter.update(fit.scan.before(fit.scan.times_s[fit.rows[-1]] + 1e-6), trace, math.inf)
+    fitter.update(replace(fit.scan, times_s=fit.scan.times_s[: fit.rows[-1] + 1]), trace, math.inf)
     refit = fitter.read(fit.key, fit.scan, trace, Timing(is_finished=True))
     if isinstance(refit, str):
         raise Unsupported(refit)

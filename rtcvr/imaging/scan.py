@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from rtcvr.imaging.grid import Grid
-from rtcvr.imaging.store import VoxelStore
+from rtcvr.imaging.store import ChosenRows, VoxelStore
 
 RAW_KNOWN_BY = 10
 """Volumes."""
@@ -118,15 +118,21 @@ class Scan:
 
     def before(self, time_s: float) -> "Scan":
         """Only the volumes that start before this time."""
-        count = np.searchsorted(self.times_s, time_s)
-        columns = {
-            name: getattr(self, name)
-            for name in ("times_s", "motion", "steady_motion", "fd_mm", "dvars_pct", "grey_mean", "spoilt")
-        }
-        return replace(self, **{name: rows[:count] for name, rows in columns.items() if rows is not None})
+        return self._only(slice(np.searchsorted(self.times_s, time_s)))
+
+    def sound(self) -> "Scan":
+        """As if the spoilt volumes had never come. Methods are given nothing else."""
+        if len(rows := np.flatnonzero(self.is_sound)) == len(self.spoilt):
+            return self
+        return replace(self._only(rows), store=ChosenRows(self.store, rows))
 
     def motion_regressors(self, rows: np.ndarray) -> np.ndarray:
         """The six parameters and their differences, shape (rows, 12), or (rows, 0) if motion is not known."""
         if (motion := self.steady_motion) is None:
             return np.empty((len(rows), 0))
         return np.hstack([motion[rows], motion[rows] - motion[np.maximum(rows - 1, 0)]])
+
+    def _only(self, rows: slice | np.ndarray) -> "Scan":
+        names = ("times_s", "motion", "steady_motion", "fd_mm", "dvars_pct", "grey_mean", "spoilt")
+        columns = {name: getattr(self, name) for name in names}
+        return replace(self, **{name: column[rows] for name, column in columns.items() if column is not None})

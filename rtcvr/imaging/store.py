@@ -29,3 +29,20 @@ class MemoryStore:
 
     def block(self, rows: int, voxels: slice) -> np.ndarray:
         return np.array([row[voxels] for row in self._rows[:rows]])
+
+
+class ChosenRows:
+    """Some rows of another store, to read only."""
+
+    def __init__(self, store: VoxelStore, rows: np.ndarray) -> None:
+        self._store, self._rows = store, rows
+
+    def append(self, voxels: np.ndarray) -> None:
+        raise TypeError("Rows are added to the whole store.")
+
+    def row(self, index: int) -> np.ndarray:
+        return self._store.row(int(self._rows[index]))
+
+    def block(self, rows: int, voxels: slice) -> np.ndarray:
+        chosen = self._rows[:rows]
+        return self._store.block(int(chosen.max(initial=0)) + 1, voxels)[chosen]
