@@ -17,6 +17,8 @@ from rtcvr.simulation import Condition, simulate
 from rtcvr_adapters.images import folder
 from tests.adapters.images.scanner_events import runs_of
 from tests.driving import finished, hybrid_volumes, until
+from tests.estimators import test_lagged as lagged
+from tests.estimators.batch import batch_fit, weights_of
 
 SHAPE = (18, 20, 14)
 RUN = simulate(
@@ -174,3 +176,22 @@ def test_real_exports_with_and_without_dummy_scans(real_data, name, unsteady):
     """The first two start 82 and 7 %, and 2.4 and 0.9 %, above their last volume."""
     (volumes,) = runs_of(folder.read(str(real_data / "scanner" / name))).values()
     assert left_out(volumes).tolist() == [Spoilt.UNSTEADY] * unsteady + [0] * (len(volumes) - unsteady)
+
+
+@pytest.mark.parametrize("memory", ["whole", "forgetting", "window"])
+def test_equals_a_batch_fit_that_gives_them_no_weight(memory):
+    series, volumes = lagged.make_run(0.0, noise=3.0)
+    spoilt = [0, 1, 90, 91, 200, 201, 240]
+    volumes = with_spoilt(volumes, "whole volume 5 % brighter", spoilt)
+    protocol = lagged.PROTOCOL.changed(fit={"memories": [memory], "forgetting_s": 100, "window_s": 150})
+    snapshot = finished(protocol, series, [lagged.BREATHS], volumes, masks=lagged.MASKS)
+    times_s = np.arange(len(volumes)) * series.tr_s
+    weights = weights_of(memory, times_s)
+    weights[spoilt] = 0
+    signal = np.array([[volume.data[1, 2, 3]] for volume in volumes], float)
+    lag_s = snapshot.image("delay", memory=memory)[1, 2, 3]
+    lag_s += snapshot.maps["petco2", "lagged", memory].details["grey_matter_lag_s"]
+    regressor, order = lagged.response_mmhg(times_s - lag_s)[:, None], 4 if memory == "whole" else 1
+    slope, _ = batch_fit(times_s, regressor, np.empty((len(times_s), 0)), signal, weights, order)
+    expected = 100 * slope.item() / np.average(signal[:, 0], weights=weights)
+    assert snapshot.image("cvr", memory=memory)[1, 2, 3] == pytest.approx(expected, rel=1e-4)
