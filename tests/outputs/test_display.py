@@ -5,7 +5,7 @@ import pytest
 
 from rtcvr.estimators.maps import Map, MapKey
 from rtcvr.outputs.display.anatomy import Anatomy
-from rtcvr.outputs.display.colours import scale_for
+from rtcvr.outputs.display.colours import Painter, scale_for
 from rtcvr.outputs.display.figures import distrust_words, precision_words
 from rtcvr.outputs.display.lanes import envelope, lanes
 from rtcvr.outputs.display.schedule import Phase, Span, phase
@@ -43,6 +43,16 @@ def test_positions_run_left_back_and_down_and_name_their_place(axes):
 def test_scales_are_round_and_diverge_only_where_sign_matters(low, high, unit, sign, expected):
     scale = scale_for(Map(np.linspace(low, high, 999), unit, "", sign))
     assert (scale.low, scale.high) == pytest.approx(expected)
+
+
+def test_flagged_values_are_chequered():
+    grid = views()[2].run.snapshot.scan.grid
+    anatomy, values = Anatomy(grid), np.ones(grid.size, np.float32)
+    painter, planes = Painter(anatomy, np.ones(grid.series.shape)), anatomy.mosaic(1)
+    scale, flags = scale_for(Map(values, "1", "")), np.zeros(grid.size, np.uint8)
+    plain, flagged = (painter.strip(planes, values, scale, flags + code) for code in (0, 7))
+    assert plain == painter.strip(planes, values, scale)
+    assert flagged not in (plain, painter.strip(planes, values * np.nan, scale))
 
 
 def test_thinning_keeps_peaks_and_gaps():
