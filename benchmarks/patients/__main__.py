@@ -45,9 +45,9 @@ def patient(arguments):
             scratch, tools = Path(folder), peers.install(arguments.peers.resolve())
             image = nib.Nifti1Image(*runs.images(design, truth))
             image.header["pixdim"][4] = runs.TR_S
-            nib.save(image, scratch / "bold.nii")
+            nib.save(image, scratch / "bold.nii.gz")
             breaths_s = snapshot.traces["petco2"].times_s
-            command = peers.phys2cvr_command(tools, scratch, scratch / "bold.nii", breaths_s, range_s)
+            command = peers.phys2cvr_command(tools, scratch, scratch / "bold.nii.gz", breaths_s, range_s)
             run_process(command, MPLBACKEND="Agg")
             found = (nib.load(next(scratch.rglob(f"*_{name}.nii.gz"))).get_fdata() for name in ("cvr", "lag"))
             show(f"phys2cvr, range {range_s} s", truths.score(truth, *found))

@@ -73,10 +73,10 @@ def test_implausible_co2_warns(fault, task, cause, check):
     assert ending(quality) == ("warn", cause) and results(quality)[check] == "doubt"
 
 
-@pytest.mark.parametrize(("seed", "state"), [(1, "fallback"), (2, "warn")])
-def test_clipping_is_named_even_where_it_hides_the_breaths(seed, state):
+@pytest.mark.parametrize(("seed", "last_trial"), [(1, "dead-co2"), (2, "ok")])
+def test_clipping_is_named_even_where_it_hides_the_breaths(seed, last_trial):
     quality = judged(made(Condition("clipped-co2", 5), task=GAS, seed=seed), has_images=False).quality
-    assert ending(quality) == (state, "clipped-co2")
+    assert ending(quality) == ("warn", "clipped-co2") and quality.trials[-1].status == last_trial
 
 
 @pytest.mark.parametrize("seed", range(6))

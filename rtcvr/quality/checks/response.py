@@ -23,6 +23,7 @@ _REST_TO_TELL_S = 300.0
 # Grey matter has about 0.3 %/mmHg. With no CO2, sizes are in percent for the whole task.
 _LEAST_SO_FAR = {True: 0.055, False: 0.3}  # by whether it is per mmHg; early on it is only roughly known
 _LEAST = {True: 0.08, False: 0.4}
+_LEAST_IF_CLEAR = {True: 0.05, False: 0.3}  # slow vessels with half the usual reserve give little more
 _MOST_PCT_PER_MMHG = 1.2
 _LEAST_T, _CLEAR_T = 2.5, 4.0
 # Twice the log of the likelihood ratio between two lags.
@@ -88,7 +89,8 @@ class ResponseCheck(Checker):
 
     def _is_there(self, found: Response) -> bool:
         if self._evidence.is_final:
-            return found.t >= _LEAST_T and found.slope >= _LEAST[found.is_per_mmhg]
+            least = _LEAST_IF_CLEAR if found.t >= _CLEAR_T else _LEAST
+            return found.t >= _LEAST_T and found.slope >= least[found.is_per_mmhg]
         return found.slope >= self._margin("no-response") * _LEAST_SO_FAR[found.is_per_mmhg]
 
     def _is_clear(self, found: Response) -> bool:

@@ -18,6 +18,7 @@ _MIN_SHARE, _MAX_TIMES = 0.4, 1.8  # of the planned step
 _MAX_UNPLANNED_MMHG = 28.0
 _WINDOW_S = 12.0  # over which CO2 is taken through a block
 _HELD_SHARE = 0.6  # of the highest step so far in the block; under that, the gas has cut out
+_BEGUN_SHARE = 0.4  # of the least step that counts: the gas has come
 _MIN_SEEN_SHARE = 0.5  # of a block's windows, that must have a breath
 _SINE_SHARE, _SINE_BREATHS = 0.9, 6  # of a cycle, and the breaths in it, to fit
 
@@ -67,7 +68,8 @@ class GasBlocks(Assessor):
             return -_WINDOW_S  # an inferred block ends where CO2 is already half-way down
         breaths = self._evidence.breaths_between(planned.onset_s, planned.onset_s + _SETTLE_S)
         steps_mmhg = [_sign(planned) * (breath.mmhg - baseline_mmhg) for breath in breaths]
-        before = [*takewhile(lambda step_mmhg: step_mmhg < self._needed_mmhg(planned), steps_mmhg)]
+        begun_mmhg = _BEGUN_SHARE * self._needed_mmhg(planned)
+        before = [*takewhile(lambda step_mmhg: step_mmhg < begun_mmhg, steps_mmhg)]
         return breaths[len(before) - 1].time_s - planned.onset_s if before else 0.0
 
     def _over_its_length(
@@ -81,7 +83,8 @@ class GasBlocks(Assessor):
         if planned.step_mmhg:  # falling back from an overshoot to the target is no fault
             highest_mmhg = np.minimum(highest_mmhg, abs(planned.step_mmhg))
         has_fallen = (highest_mmhg >= self._needed_mmhg(planned)) & (steps_mmhg < _HELD_SHARE * highest_mmhg)
-        if has_fallen.any() and not self._sensors.co2_fault:
+        is_cut_out = has_fallen[-1] or has_fallen.sum() > 1  # a sigh lowers one window
+        if is_cut_out and not self._sensors.co2_fault:
             return Assessment(Trial(planned.onset_s, "cut-out", rise_mmhg))
         return self._by_size(planned, rise_mmhg)
 
