@@ -7,6 +7,7 @@ import gzip
 import json
 import socket
 import struct
+import sys
 import tomllib
 
 import nibabel as nib
@@ -123,6 +124,7 @@ def capno(folder, request):
     (info / "METADATA").write_text("Name: capno\nVersion: 1.0\n")
     (info / "entry_points.txt").write_text(f"[rtcvr.sources]\ncapno = {groups['rtcvr.sources']['capno']}\n")
     request.getfixturevalue("monkeypatch").syspath_prepend(folder)
+    request.addfinalizer(lambda: sys.modules.pop("capno", None))  # other tests have a module of this name
     port = free_port()
 
     def play(monitor):

@@ -24,6 +24,7 @@ def test_a_cluster_gives_the_pools_results_outlives_a_crash_and_is_missed_when_g
         address = cluster.scheduler_address
         assert main(command(root, clustered, "--scheduler", address)) == 0
         results = dict(on_cluster(shout, ["crash", "a"], address=address, tell=print))
+        cluster.wait_for_workers(1, timeout=60)  # Dask cannot close a worker that it is restarting
     assert results == {"crash": CRASHED, "a": "A"}
     assert main(command(root, pooled, "--jobs", "1")) == 0
     assert rows(clustered) == rows(pooled)
