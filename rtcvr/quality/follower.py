@@ -35,7 +35,7 @@ class Follower:
         self.standing: Finding = TOO_EARLY
         """What the trials so far come to."""
         self.resting = RestingCo2(lost_s=0.0)
-        """Measured while there is no schedule."""
+        """Measured unless holds are scheduled."""
 
     @property
     def trials(self) -> tuple[Trial, ...]:
@@ -89,14 +89,18 @@ class Follower:
             self.task, self.schedule = self._inference.task, schedule_of(self._inference.task)
         if self.schedule:
             self._follow_trials()
-        elif is_scanning and evidence.has_co2 and evidence.is_due(_REST_EVERY_S):
+        if is_scanning and self._breathes_throughout and evidence.is_due(_REST_EVERY_S):
             self.resting = measure_resting_co2(evidence)
 
     def finish(self) -> None:
         if self._trials:
             self._settle(self._trials, self._trials.close())
-        elif self._evidence.has_co2:
+        if self._breathes_throughout:
             self.resting = measure_resting_co2(self._evidence)
+
+    @property
+    def _breathes_throughout(self) -> bool:
+        return self._evidence.has_co2 and (not self.schedule or self.task.kind == "gas")
 
     @property
     def _scan_end_s(self) -> float:

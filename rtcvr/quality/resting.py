@@ -1,4 +1,4 @@
-"""CO2 in a run with no schedule: how much of it can be used, and how much that varies."""
+"""CO2 in a run with no holds scheduled: how much of it can be used, and how much that varies."""
 
 import math
 from dataclasses import dataclass
@@ -34,6 +34,7 @@ def measure_resting_co2(evidence: Evidence) -> RestingCo2:
     edges_s = np.concatenate(([0.0], times_s, [end_s]))
     gaps_s = np.diff(edges_s)
     may_be_pause = np.append(mmhg >= usual_mmhg + _PAUSE_RISE_MMHG, True)
+    may_be_pause |= evidence.task.kind == "gas"  # the breaths in a steep fall are passed over as partial
     longest_s = max(_LONG_GAP_S, _LONG_GAP_BREATHS * usual_s)
     is_lost = gaps_s > np.where(may_be_pause, max(NO_BREATH_S, longest_s), longest_s)
     losses_s = [*zip(edges_s[:-1][is_lost], edges_s[1:][is_lost], strict=True), *evidence.spoilt_s]

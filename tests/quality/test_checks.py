@@ -99,6 +99,20 @@ def test_a_rest_run_that_lost_a_quarter_of_its_co2():
     assert int(re.search(r"(\d+) % of the run", quality.current.advice)[1]) == pytest.approx(25, abs=5)
 
 
+def test_a_gas_run_that_lost_its_co2_between_good_blocks():
+    rests_s = [GAS.first_hold_s + number * GAS.period_s + GAS.hold_s for number in range(GAS.trials)]
+    faults = [Condition("dead-co2", start_s=rest_s + 15, length_s=25) for rest_s in rests_s]
+    quality = judged(made(*faults, task=GAS), has_images=False).quality
+    assert [trial.status for trial in quality.trials] == ["ok"] * GAS.trials
+    assert ending(quality) == ("warn", "lost-co2")
+
+
+def test_co2_that_sinks_after_the_last_gas_block_began():
+    last_s = GAS.first_hold_s + (GAS.trials - 1) * GAS.period_s + GAS.hold_s
+    quality = judged(made(Condition("co2-gain", 0.75, start_s=last_s), task=GAS), has_images=False).quality
+    assert ending(quality) == ("warn", "co2-jump")
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_dropouts_are_not_taken_for_holds(seed):
     run = made("co2-dropouts", task=REST, seed=seed)

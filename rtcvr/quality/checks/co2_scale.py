@@ -14,6 +14,7 @@ from rtcvr.quality.findings import Finding
 _WINDOW_S = 30.0  # of resting breaths, for one level
 _MIN_BREATHS = 3  # in a window
 _LINE_S = 10.0  # the breaths before a hold may reach the sensor this long after its onset
+_SETTLED_SHARE = 0.9  # of the rest between gas blocks
 _JUMP_SHARE = 0.18  # between one level and the next
 _DRIFT_SHARE = 0.4  # between any two; people who pace their breathing drift by a quarter
 _CLIPPED_BREATHS = 2
@@ -51,7 +52,7 @@ def _rail_mmhg(breaths: list[Exhale]) -> float | None:
 
 
 def resting_levels_mmhg(evidence: Evidence, schedule: Schedule) -> list[float]:
-    """Just before each block. With no schedule, all through the run, unless that may hold gas."""
+    """Before each block, and after gas. With no schedule, all through a run that cannot hold gas."""
     now_s = min(evidence.now_s, evidence.end_s)
     if schedule and not evidence.is_standby:
         windows_s = []
@@ -64,6 +65,7 @@ def resting_levels_mmhg(evidence: Evidence, schedule: Schedule) -> list[float]:
             length_s = min(_WINDOW_S, schedule.rest_before_s(number) / 2)
             if not (block.cycle_s and number):  # a sinusoid never rests
                 windows_s.append((end_s - length_s, end_s))
+        windows_s += _after_the_last_gas_s(schedule, now_s)
     elif evidence.is_standby or evidence.task.kind in ("rest", "breath-hold"):
         first_s = now_s - _WINDOW_S if evidence.is_standby else 0.0
         windows_s = list(pairwise(np.arange(first_s, now_s + 1e-6, _WINDOW_S).tolist()))
@@ -76,6 +78,15 @@ def resting_levels_mmhg(evidence: Evidence, schedule: Schedule) -> list[float]:
         )
     windows = (evidence.breaths_between(*window_s) for window_s in windows_s)
     return [_level_mmhg(breaths) for breaths in windows if len(breaths) >= _MIN_BREATHS]
+
+
+def _after_the_last_gas_s(schedule: Schedule, now_s: float) -> list[tuple[float, float]]:
+    """Gas blocks are few and long, so much of the run can lie after the last one begins."""
+    last, rest_s = schedule.blocks[-1], schedule.rest_before_s(len(schedule.blocks) - 1)
+    if last.kind != "gas" or last.cycle_s or now_s < last.end_s + _SETTLED_SHARE * rest_s:
+        return []
+    end_s = min(now_s, last.end_s + rest_s)
+    return [(end_s - min(_WINDOW_S, rest_s / 2), end_s)]
 
 
 def _level_mmhg(breaths: list[Exhale]) -> float:

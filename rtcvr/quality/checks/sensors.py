@@ -16,7 +16,7 @@ SENSOR_FAILURES = (*CO2_FAILURES, "flat-belt")
 _CLIPPING_EXPLAINS = ("no-exhale", "dead-co2")  # it cuts off a rise, or whole breaths of gas
 _SCALE_EVERY_S = 10.0
 _AROUND_HOLD_S = 8.0  # by which it may be early or late
-_MAX_LOST_SHARE = 0.1  # of a rest run
+_MAX_LOST_SHARE = 0.1  # of a run with no holds
 _USUAL_REST_S = 300.0  # until its length is known
 
 
@@ -73,7 +73,7 @@ class SensorsCheck(Checker):
             yield Finding("warn", "silent-source", names)
         if not evidence.has_co2 and (problem := evidence.circumstances.physio_problem):
             yield Finding("warn", "no-physio", problem)
-        if follower.task.kind == "rest" and follower.resting.lost_s:
+        if follower.task.kind in ("rest", "gas") and follower.resting.lost_s:
             length_s = max(evidence.now_s, evidence.planned_s or _USUAL_REST_S)
             share = follower.resting.lost_s / min(length_s, max(evidence.end_s, 1.0))
             if share > _MAX_LOST_SHARE:
