@@ -24,7 +24,7 @@ def scores(run: SimulatedRun) -> dict[str, float]:
     """Over voxels that respond by over 0.1 %/mmHg either way. A voxel with no value counts as wrong."""
     truth, snapshot = run.truth, analysed(run)
     assert snapshot.scan is not None and snapshot.scan.motion is not None
-    scored = np.abs(truth.cvr) > 0.1
+    scored = np.abs(truth.settled_cvr) > 0.1
     ratio = np.nan_to_num(snapshot.image("cvr"))[scored] / truth.cvr[scored]
     late_s = (snapshot.image("delay") - truth.delay)[scored]
     error_s = np.nan_to_num(np.abs(late_s - np.nanmedian(late_s)), nan=np.inf)

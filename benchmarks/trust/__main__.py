@@ -1,6 +1,6 @@
 """How far the verdict can be trusted, on simulated runs with real noise. See docs/simulator.md.
 
-Thresholds are chosen on seeds under 5,000; the default seeds start at 20,000.
+Thresholds are chosen on seeds under 30,000; the default seeds start at 40,000.
 """
 
 import argparse
@@ -21,7 +21,7 @@ RUNS = {"faults": 600, "response": 300, "good": 330}
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.trust", description=__doc__)
     parser.add_argument("--part", choices=PARTS, action="append", help="may be repeated (default: all)")
-    parser.add_argument("--first-seed", type=int, default=20_000)
+    parser.add_argument("--first-seed", type=int, default=40_000)
     parser.add_argument("--runs", type=int, help=f"of each part (default: {RUNS})")
     parser.add_argument("--jobs", type=int, default=1, help="processes (default: 1)")
     parser.add_argument("--misses", action="store_true", help="list the runs that were judged wrongly")

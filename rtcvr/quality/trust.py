@@ -10,7 +10,7 @@ from rtcvr.quality.trials.standing import ENOUGH_TRIALS, count_good
 
 _SPOILS_ALL = {"no-brain", "not-raw", "no-response", "unsteady"}
 _SPOILS_PHYSIO = {"timing", "out-of-step"}
-_SPOILS_CO2 = {"co2-baseline", "co2-jump", "clipped-co2", "large-response", "uneven-response"}
+_SPOILS_CO2 = {"co2-baseline", "co2-jump", "clipped-co2", "lost-co2", "large-response", "uneven-response"}
 
 
 def trusted_reference(report: Report, causes: Set[str], evidence: Evidence, sensors: Sensors) -> str | None:

@@ -107,6 +107,18 @@ def test_a_gas_run_that_lost_its_co2_between_good_blocks():
     assert ending(quality) == ("warn", "lost-co2")
 
 
+@pytest.mark.parametrize(("hit", "cause"), [(1, "finished"), (2, "lost-co2")])
+def test_a_good_hold_is_no_use_if_co2_is_lost_during_its_response(hit, cause):
+    run = made(task=replace(HOLDS, period_s=90))
+    faults = [
+        Condition("dead-co2", start_s=trial.onset_s + trial.hold_s + 4, length_s=30)
+        for trial in run.truth.trials[:hit]
+    ]
+    quality = judged(made(*faults, task=replace(HOLDS, period_s=90)), has_images=False).quality
+    assert [trial.status for trial in quality.trials] == ["ok"] * 4
+    assert quality.current.cause == cause and (quality.trusted_reference == "petco2") == (hit == 1)
+
+
 def test_co2_that_sinks_after_the_last_gas_block_began():
     last_s = GAS.first_hold_s + (GAS.trials - 1) * GAS.period_s + GAS.hold_s
     quality = judged(made(Condition("co2-gain", 0.75, start_s=last_s), task=GAS), has_images=False).quality

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from rtcvr.events import SCANNER
 from rtcvr.quality.checks.base import Checker, Patience
+from rtcvr.quality.checks.co2_loss import lacks_whole_holds, spoilt_share
 from rtcvr.quality.checks.co2_scale import resting_levels_mmhg, scale_doubts
 from rtcvr.quality.evidence import Evidence
 from rtcvr.quality.findings import Finding
@@ -68,16 +69,24 @@ class SensorsCheck(Checker):
         )
 
     def _missing(self) -> Iterator[Finding]:
-        evidence, follower = self._evidence, self._follower
+        evidence = self._evidence
         if not evidence.has_co2 and (names := self._unheard()):
             yield Finding("warn", "silent-source", names)
         if not evidence.has_co2 and (problem := evidence.circumstances.physio_problem):
             yield Finding("warn", "no-physio", problem)
-        if follower.task.kind in ("rest", "gas") and follower.resting.lost_s:
-            length_s = max(evidence.now_s, evidence.planned_s or _USUAL_REST_S)
-            share = follower.resting.lost_s / min(length_s, max(evidence.end_s, 1.0))
-            if share > _MAX_LOST_SHARE:
-                yield Finding("warn", "lost-co2", f"{min(share, 1):.0%}".replace("%", " %"))
+        if share := self._harmful_loss():
+            yield Finding("warn", "lost-co2", f"{min(share, 1):.0%}".replace("%", " %"))
+
+    def _harmful_loss(self) -> float:
+        """The share of the run with no usable CO2, if that puts the map in doubt; else 0."""
+        evidence, follower = self._evidence, self._follower
+        length_s = min(max(evidence.now_s, evidence.planned_s or _USUAL_REST_S), max(evidence.end_s, 1.0))
+        if follower.task.kind in ("rest", "gas"):
+            share = follower.resting.lost_s / length_s
+            return share if share > _MAX_LOST_SHARE else 0.0
+        if evidence.is_final and lacks_whole_holds(evidence, follower):
+            return spoilt_share(evidence.spoilt_s, length_s)
+        return 0.0
 
     def _unheard(self) -> str:
         evidence = self._evidence
