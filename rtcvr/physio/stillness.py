@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import find_peaks
 
 from rtcvr.physio.belt import STEP_S, in_steps, looks_like_breathing, travel
+from rtcvr.physio.prominence import prominent_peaks
 from rtcvr.physio.waveform import Waveform
 
 _MAX_LOST_SHARE = 0.2
@@ -142,10 +142,10 @@ def _trimmed(first: int, last: int, moved: np.ndarray, depth: float) -> tuple[in
 
 def _turns(smooth: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
     """The steps at which the belt turns by at least this much, either way, and by how much."""
-    found = [find_peaks(sign * smooth, prominence=least) for sign in (1, -1)]
+    found = [prominent_peaks(sign * smooth, least) for sign in (1, -1)]
     turns = np.concatenate([steps for steps, _ in found])
     order = np.argsort(turns)
-    return turns[order], np.concatenate([about["prominences"] for _, about in found])[order]
+    return turns[order], np.concatenate([sizes for _, sizes in found])[order]
 
 
 def _smoothed(steps: np.ndarray) -> np.ndarray:
