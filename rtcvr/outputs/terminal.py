@@ -174,8 +174,9 @@ def _status(view: View | None) -> Line:
 
 
 def _progress_words(snapshot: Snapshot) -> str:
-    length_s, series = planned_s(snapshot), snapshot.series
-    words = clock(snapshot.time_s) + (f" of {clock(length_s)}" if length_s else "")
+    length_s, series = planned_s(snapshot) or 0.0, snapshot.series
+    is_within = length_s and snapshot.time_s <= length_s  # physio is followed past the last volume
+    words = clock(snapshot.time_s) + (f" of {clock(length_s)}" if is_within else "")
     if series:
         words += f", volume {volumes_so_far(snapshot)}" + (f" of {series.volumes}" if series.volumes else "")
     return words

@@ -34,6 +34,10 @@ def test_a_log_gets_each_call_and_trial_once_with_progress(capsys):
     assert "\x1b" not in text
 
 
+def test_progress_past_the_planned_end_names_no_length(capsys):
+    assert "  5:00, volume " in told(capsys, with_snapshot(views()[1], time_s=300.0))
+
+
 def test_a_ramp_is_told_again_with_its_rise(capsys):
     climbing, done = (
         listed(views()[1], trials=(*TRIALS, Trial(160, "ok", rise_mmhg, kind="gas")))
