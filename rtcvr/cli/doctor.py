@@ -15,6 +15,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seconds", type=options.positive, default=10.0, metavar="S", help="how long to listen (default: 10)"
     )
+    parser.add_argument(
+        "--watch", action="store_true", help="follow folders and files too, and check that data keep coming"
+    )
     parser.epilog = "The exit status is 1 if there is a problem."
 
 
@@ -24,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     protocol = options.chosen_protocol(arguments)
     addresses = dict.fromkeys(filter(None, [arguments.bold, *arguments.physio]))
-    probes = [Probe(address, protocol) for address in addresses]
+    probes = [Probe(address, protocol, arguments.watch) for address in addresses]
     if any(probe.is_live for probe in probes):
         print(f"Listening for {arguments.seconds:g} s", flush=True)
     listen(probes, arguments.seconds)

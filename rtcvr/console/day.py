@@ -47,7 +47,7 @@ def _participant(one: Participant, judged: Trial | None) -> Json:
 
 
 def _past(run: PastRun) -> Json:
-    word = "Not judged" if run.state == UNJUDGED else words.STATE_WORDS.get(run.state, run.state)
+    word = "Not judged" if run.state == UNJUDGED else words.state_word(run.state, is_final=True)
     return asdict(run) | {
         "key": run.key,
         "word": word,

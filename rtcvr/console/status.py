@@ -55,7 +55,7 @@ def unjudged_series(view: View) -> str:
 
 def verdict(snapshot: Snapshot) -> Json:
     precision = enough(snapshot)
-    return _banner(snapshot.quality.current) | {
+    return _banner(snapshot.quality.current, is_final=snapshot.quality.is_final) | {
         "meaning": words.meaning(snapshot.quality),
         "is_standby": False,
         "checks": [_check(check) for check in snapshot.quality.checks],
@@ -124,8 +124,8 @@ def _check(check: Check) -> Json:
     }
 
 
-def _banner(call: Call) -> Json:
-    word = words.STATE_WORDS[call.state]
+def _banner(call: Call, *, is_final: bool = False) -> Json:
+    word = words.state_word(call.state, is_final=is_final)
     return {"state": call.state, "word": word, "cause": words.problem(call), "advice": call.advice}
 
 

@@ -109,9 +109,12 @@ class Fitter:
         limit_s = min(lags_s[-1 - self._late_width], 0.5 * (timing.period_s or math.inf)) + 1e-6
         bulk = int(np.argmax(np.where(np.abs(lags_s) < limit_s, correlations, -np.inf)))
         bulk_s = shift_s = float(lags_s[bulk])
-        if not timing.is_finished and grey.last_s - grey.first_s < self._plan.min_span_s:
+        is_short = grey.last_s - grey.first_s < self._plan.min_span_s
+        if is_short and not timing.is_finished:
             return "the run is too short so far to tell the response from drift"
         if METHODS[key.method].fits_reference and grey.retained(bulk) < _MIN_RETAINED:
+            if is_short:
+                return "the run was too short to tell the response from drift"
             return (
                 f"{self._reference} does not vary, or varies only like drift; check it, or lower drift_order"
             )

@@ -1,5 +1,6 @@
 """What arrives from a site's sources, and whether this computer keeps up with it."""
 
+import math
 import statistics
 import threading
 import time
@@ -24,6 +25,8 @@ _TRIAL_TR_S = 3.0  # so that few volumes span enough time to give maps
 _USUAL_SHAPE, _USUAL_TR_S = (64, 64, 36), 1.5
 _SHARE_OF_TR = 0.5  # leaves time for physio, the console and slow fits
 _MAX_REMARKS = 10
+_CLOSING_S = 3.0
+_STALLED = "Nothing new came in the second half of the time; check that it is running, and writes as it goes."
 _BREATH_EXTRAS = {
     "peto2_mmhg": "end-tidal O2",
     "target_co2_mmhg": "target CO2",
@@ -38,15 +41,21 @@ class Finding(NamedTuple):
 
 @dataclass
 class Probe:
-    """Reads a file or folder to its end, or listens at an address, until ``stop`` is set."""
+    """Reads a file or folder to its end, or listens at an address, until ``stop`` is set.
+
+    One that ``is_watched`` is followed as the monitor would follow it, and must keep bringing data.
+    """
 
     address: str
     protocol: Protocol
+    is_watched: bool = False
     series: dict[str, tuple[Series, int]] = field(default_factory=dict)
     streams: dict[str, Stream] = field(default_factory=dict)
     markers: dict[str, MarkerList] = field(default_factory=dict)
     remarks: dict[Finding, None] = field(default_factory=dict)
     has_ended: bool = False
+    has_stalled: bool = False
+    last_data_s: float = math.inf
 
     def read(self, stop: threading.Event) -> None:
         try:
@@ -60,7 +69,7 @@ class Probe:
 
     @property
     def is_live(self) -> bool:
-        return "://" in self.address
+        return self.is_watched or "://" in self.address
 
     def findings(self) -> Iterator[Finding]:
         for series, count in list(self.series.values()):
@@ -77,8 +86,12 @@ class Probe:
             yield Finding("problem", f"Nothing arrived; check {check}, or give more --seconds.")
         elif not (self.is_live or self.has_ended) and (self.series or self.streams):
             yield Finding("note", "There was no time to read it all; give more --seconds.")
+        elif self.is_watched and self.has_stalled:
+            yield Finding("problem", _STALLED)
 
     def _take(self, event: Event) -> None:
+        if isinstance(event, Volume | Samples | Breaths):
+            self.last_data_s = time.monotonic()
         if isinstance(event, Volume):
             self.series[event.series.id] = (event.series, self.series.get(event.series.id, (None, 0))[1] + 1)
         elif isinstance(event, Samples | Breaths):
@@ -97,11 +110,18 @@ def listen(probes: list[Probe], seconds: float) -> None:
     threads = [threading.Thread(target=probe.read, args=(stop,), daemon=True) for probe in probes]
     for thread in threads:
         thread.start()
-    for wait_s in (seconds, 3.0):
-        deadline = time.monotonic() + wait_s
-        for thread in threads:
-            thread.join(max(0.0, deadline - time.monotonic()))
-        stop.set()
+    halfway_s = time.monotonic() + seconds / 2  # by then, what was already there has been read
+    _join(threads, seconds)
+    for probe in probes:
+        probe.has_stalled = probe.last_data_s < halfway_s or probe.has_ended
+    stop.set()
+    _join(threads, _CLOSING_S)
+
+
+def _join(threads: list[threading.Thread], wait_s: float) -> None:
+    deadline = time.monotonic() + wait_s
+    for thread in threads:
+        thread.join(max(0.0, deadline - time.monotonic()))
 
 
 def overall(probes: list[Probe], protocol: Protocol) -> Iterator[Finding]:

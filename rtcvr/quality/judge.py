@@ -144,11 +144,13 @@ class Judge:
         return replace(report, trusted_reference=trusted, notes=(*notes, *power_notes(report)))
 
     def _spectra(self, traces: Mapping[str, Trace]) -> dict[str, Spectrum]:
-        evidence = self._evidence
-        return (
-            {}
-            if evidence.is_standby
-            else spectra(traces, evidence.end_s, self.follower.band_hz, is_final=evidence.is_final)
+        evidence, follower = self._evidence, self.follower
+        if evidence.is_standby:
+            return {}
+        # A record that ends before its first trial reads high, though it holds none of the task.
+        has_no_task = evidence.is_final and follower.schedule and not follower.trials
+        return spectra(
+            traces, evidence.end_s, None if has_no_task else follower.band_hz, is_final=evidence.is_final
         )
 
     def _tick_until(self, reach_s: float, scan: Scan | None) -> None:

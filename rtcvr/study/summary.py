@@ -9,7 +9,7 @@ from rtcvr.outputs.report.markup import number
 from rtcvr.study.cohorts import cohorts, is_outlier, is_summed
 from rtcvr.study.table import Row
 
-STATE_WORDS = words.STATE_WORDS | {"waiting": "No verdict", "failed": "Error", "pending": "Pending"}
+STATE_WORDS = words.STATE_WORDS | {"waiting": words.NO_VERDICT, "failed": "Error", "pending": "Pending"}
 _ORDER = ("good", "warn", "fallback", "stop", "waiting", "failed", "pending")
 
 

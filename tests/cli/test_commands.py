@@ -1,10 +1,12 @@
 import gzip
+import itertools
 import json
 import re
 import shutil
 import subprocess
 import sys
 import sysconfig
+import threading
 import urllib.request
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -172,6 +174,32 @@ def test_doctor_shows_what_arrives_and_what_does_not(files, tmp_path, capsys):
         == 1
     )
     assert "Nothing arrived" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("is_scanning", [True, False])
+def test_doctor_watches_whether_a_folder_and_a_file_grow(tmp_path, capsys, is_scanning):
+    folder, table, done = tmp_path / "scanner", tmp_path / "today.csv", threading.Event()
+    folder.mkdir()
+    table.write_text("Time (s),CO2 (mmHg)\n")
+    scanner, volumes = DicomScanner(folder), enumerate(made().volumes())
+
+    def write(count):
+        for second, volume in itertools.islice(volumes, count):
+            scanner.write(replace(volume, series=replace(volume.series, volumes=None)))
+            with table.open("a") as file:
+                file.writelines(f"{second + i / 50},{40 * (second % 4 < 2)}\n" for i in range(50))
+            if done.wait(0.15 * is_scanning):
+                return
+
+    write(0 if is_scanning else 12)
+    scan = threading.Thread(target=write, args=(None if is_scanning else 0,))
+    scan.start()
+    status = rtcvr("doctor", "--bold", folder, "--physio", table, "--watch", "--seconds", 5)
+    done.set()
+    scan.join()
+    shown = capsys.readouterr().out
+    assert "TR 2 s" in shown and "CO2 (as co2), 50 Hz" in shown
+    assert (status, shown.count("Nothing new came")) == ((0, 0) if is_scanning else (1, 2))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the test sends a POSIX signal")

@@ -10,7 +10,7 @@ from rtcvr.console.frames import Frames
 from rtcvr.console.wish import Wish
 from rtcvr.outputs.report.headline import numbers
 from rtcvr.protocol import load_protocol
-from rtcvr.quality.report import Call, Forecast
+from rtcvr.quality.report import Call, Forecast, Precision
 from rtcvr.session.view import Triggers
 from tests.console.days import NOON_S, practising, precise, second_participant, with_quality
 from tests.console.runs import MIDWAY_S, views, with_snapshot
@@ -33,6 +33,19 @@ def frame(view, **wish):
 )
 def test_is_it_enough_after_three_of_five_trials(more_trials, answer):
     assert frame(precise(views()[1], more_trials))["verdict"]["enough"]["answer"] == answer
+
+
+def test_a_precise_run_with_too_few_trials_is_told_what_it_lacks():
+    early = with_quality(views()[1], precision=Precision(0.3, 3.0, 8.0, 1))
+    enough = frame(early)["verdict"]["enough"]
+    assert enough["answer"] == "Precise, but it takes 3 good trials and their recovery"
+    assert not enough["is_enough"]
+
+
+@pytest.mark.parametrize(("stage", "word"), [(1, "Waiting"), (2, "No verdict")])
+def test_only_a_run_under_way_is_waiting(stage, word):
+    unjudged = with_quality(views()[stage], current=Call(30.0, "waiting", "too-short", ""))
+    assert frame(unjudged)["verdict"]["word"] == word
 
 
 @pytest.mark.parametrize("state", ["waiting", "warn", "fallback", "stop"])

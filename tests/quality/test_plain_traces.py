@@ -119,3 +119,15 @@ def test_a_run_that_is_stopped_at_once_is_too_short_and_not_brainless(count, tr_
     volumes = [Volume(series=series, index=i, data=head) for i in range(count)]
     call = finished(Protocol(task=HOLDS), series, [], volumes).quality.current
     assert (call.state, call.cause) == ("waiting", "too-short")
+
+
+def test_a_run_that_ends_before_its_first_trial_has_no_power_and_blames_no_sensor():
+    late = replace(HOLDS, first_hold_s=60)
+    series = Series(id="a", name="a", shape=(8, 8, 8), affine=np.diag([9, 9, 9, 1]), tr_s=1.5)
+    head, rng = np.pad(np.full((6, 6, 6), 1000.0), 1), np.random.default_rng(0)
+    volumes = [Volume(series=series, index=i, data=head + rng.normal(0, 3, head.shape)) for i in range(20)]
+    resting = capnogram(40 + np.sin(TIMES_S / 15))[: 32 * RATE_HZ]
+    snapshot = finished(Protocol(task=late), series, [samples(resting)], volumes)
+    assert set(snapshot.quality.relative_power.values()) == {None}
+    reasons = {why for key, why in snapshot.withheld.items() if key[:2] == ("petco2", "lagged")}
+    assert reasons == {"the run was too short to tell the response from drift"}

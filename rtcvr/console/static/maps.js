@@ -36,7 +36,7 @@ function showLegend({ scale, threshold, description, grey, precision, caution })
   Object.assign(slider, { max: threshold.max, step: threshold.max / 50 });
   if (!slider.matches(":active")) slider.value = threshold.value;
   fill($("threshold-value"), threshold.value ? short(threshold.value) : "off");
-  const facts = { "Grey matter": grey, "Standard error": precision };
+  const facts = { "Grey-matter median": grey, "Standard error": precision };
   fill(
     $("map-facts"),
     element("span", {}, "Data to ", element("b", { id: "map-reach" })),

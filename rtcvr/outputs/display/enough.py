@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from rtcvr.outputs.display.schedule import planned_s, shown_blocks
 from rtcvr.quality.report import Precision
+from rtcvr.quality.trials.standing import fewest_trials
 from rtcvr.snapshot import Snapshot
 
 
@@ -43,6 +44,9 @@ def _answer(precision: Precision, snapshot: Snapshot) -> str:
         return "Precise, but the verdict is not good" + ("" if is_over else " yet")
     if more == 0:
         return "Enough: the target was reached" if is_over else "Enough: the run can end"
+    if precision.error_pct <= precision.target_pct:
+        fewest = fewest_trials(snapshot.quality.schedule.kind)
+        return f"Precise, but it takes {fewest} good trials and their recovery"
     trials = f"{more} more trial{'s' * (more > 1)}"
     if is_over:
         return f"Short of the target by about {trials.replace('more ', '')}"

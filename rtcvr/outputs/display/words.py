@@ -11,6 +11,7 @@ STATE_WORDS = {
     "fallback": "Fallback",
     "stop": "Stop",
 }
+NO_VERDICT = "No verdict"
 RESULT_WORDS = {"ok": "OK", "doubt": "In doubt", "failed": "Failed", "unchecked": "Not checked"}
 RESULT_TONES = {"ok": "good", "doubt": "warn", "failed": "stop", "unchecked": "unchecked"}
 """Whose colour and icon a check's result takes."""
@@ -47,6 +48,11 @@ _MAP_NAMES = {
     "rsfa": "RSFA",
     "alff": "ALFF",
 }
+
+
+def state_word(state: str, *, is_final: bool) -> str:
+    """A run that is over waits for nothing."""
+    return NO_VERDICT if is_final and state == "waiting" else STATE_WORDS.get(state, state)
 
 
 def meaning(quality: Report) -> str:

@@ -51,12 +51,13 @@ def verdict(snapshot: Snapshot) -> Html:
         for check in quality.checks
         if check.result != "ok"
     ]
+    word = words.state_word(call.state, is_final=quality.is_final)
     return tag(
         "div",
         tag("span", ICONS[call.state], class_="icon", aria_hidden="true"),
         tag(
             "div",
-            tag("p", tag("b", words.STATE_WORDS[call.state]), " ", words.meaning(quality), class_="word"),
+            tag("p", tag("b", word), " ", words.meaning(quality), class_="word"),
             tag("p", tag("b", cause), call.advice),
             tag("p", f"{role}: ", tag("b", trusted)) if trusted else NOTHING,
             tag("p", *results, class_="results") if results else NOTHING,

@@ -123,12 +123,9 @@ class ResponseCheck(Checker):
             return "unchecked", evidence.why_no_images
         has_failed = bool(self._follower.trials) and not count_good(self._follower.trials)
         if found and not has_failed and (self._is_clear(found) or (self._could_tell and found.t >= _LEAST_T)):
-            if found.is_per_mmhg:
-                return (
-                    "ok",
-                    f"Grey matter follows CO2, by about {found.slope:.2f} %/mmHg (t = {found.t:.0f}).",
-                )
-            return "ok", f"Grey matter follows the task, by about {found.slope:.1f} % (t = {found.t:.0f})."
+            # Its slope is of another model than the maps', and would be taken for their CVR.
+            what = "CO2" if found.is_per_mmhg else "the task"
+            return "ok", f"Grey matter follows {what} (t = {found.t:.0f})."
         if not (evidence.has_co2 or self._follower.schedule):
             return "unchecked", "There is no CO2 and no task for grey matter to follow."
         if evidence.is_final:
