@@ -56,7 +56,7 @@ class CueLink:
 
     def add_trial(self) -> Block:
         """One more like the run's last, at the usual spacing."""
-        view, leader = self._stored and self._stored[0], self._leader()
+        view, leader = self._stored and self._stored[0], self._leader(now_s())
         if not view or view.playback or not (run := view.run) or cue_orders.is_over(run):
             raise InputError("No live run is under way; add a trial during one.")
         if leader is None or (start_s := leader.message.start_s) is None:
@@ -96,7 +96,7 @@ class CueLink:
             del self._pages[socket]
 
     def _answer(self, page: _Page) -> Json:
-        leader = self._leader()
+        leader = self._leader(page.heard_s)
         answer: Json = {"heard_s": page.heard_s, "leads": self._may_report(page)}
         if stored := self._stored:
             view, stored_s = stored
@@ -109,8 +109,11 @@ class CueLink:
         return answer
 
     def _may_report(self, page: _Page) -> bool:
-        return page is self._leader() and self._stored is not None and not self._stored[0].playback
+        is_live = self._stored is not None and not self._stored[0].playback
+        # As of its message, since a stall of this process before the answer is not the page's silence.
+        return is_live and page is self._leader(page.heard_s)
 
-    def _leader(self) -> _Page | None:
-        present = [page for page in self._pages.values() if page.heard_s > now_s() - _GONE_S]
+    def _leader(self, at_s: float) -> _Page | None:
+        """Among equals the newest link, as a page that connects again may leave its old one open."""
+        present = [page for page in reversed(self._pages.values()) if page.heard_s > at_s - _GONE_S]
         return min(present, key=lambda page: page.rank, default=None)

@@ -98,6 +98,34 @@ def test_only_one_page_reports_and_the_one_with_the_triggers_comes_first():
         assert controls.events == [MARKER]
 
 
+def test_a_page_still_reports_when_rtcvr_stalls_before_answering_it(monkeypatch):
+    clock, controls = SimpleNamespace(now_s=NOW_S), Recorder()
+    controls.submit = lambda marker: setattr(clock, "now_s", NOW_S + 10)
+    monkeypatch.setattr(cue_link, "now_s", lambda: clock.now_s)
+    with Console(controls, port=0) as console, page(console.cue_url) as say:
+        console(standing_by(HOLDS, NOW_S))
+        answer = say(reports=[HOLD])
+    assert (answer["answered_s"] - answer["heard_s"], answer["leads"]) == (10, True)
+
+
+def test_a_page_that_connects_again_takes_over_from_its_old_link_at_once():
+    with Console(Recorder(), port=0) as console, page(console.cue_url) as old, page(console.cue_url) as new:
+        console(standing_by(HOLDS, NOW_S))
+        assert [say(opened_s=NOW_S - 60)["leads"] for say in (old, new, old)] == [True, True, False]
+
+
+def test_the_next_page_reports_once_the_first_is_silent(monkeypatch):
+    with (
+        Console(Recorder(), port=0) as console,
+        page(console.cue_url) as first,
+        page(console.cue_url) as later,
+    ):
+        console(standing_by(HOLDS, NOW_S))
+        assert [first(opened_s=NOW_S - 60)["leads"], later()["leads"]] == [True, False]
+        monkeypatch.setattr(cue_link, "now_s", lambda: NOW_S + 4)
+        assert later()["leads"]
+
+
 def test_a_report_counts_once_and_the_page_keeps_it_until_it_is_recorded():
     controls = Recorder()
     reports = Reports(controls)
