@@ -1,5 +1,6 @@
 """The participant's page in Chromium. Its clock and rtcvr's stand still until a test moves both."""
 
+import threading
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -34,6 +35,11 @@ class Scene:
     def __init__(self, context, stack):
         self.time_s, self.controls, self.stack, self.console = 0.0, Recorder(), stack, None
         self.context, self.make_view = context, lambda now_s: standing_by(HOLDS, now_s)
+        self.clocks = threading.RLock()  # a round trip between their two jumps would give a false offset
+
+    def now_s(self):
+        with self.clocks:
+            return ZERO_S + self.time_s
 
     def serve(self, port=0):
         self.console = self.stack.enter_context(Console(self.controls, port=port))
@@ -67,11 +73,12 @@ class Scene:
 
     def at(self, time_s, *, settles=False):
         """The phase just after that time. The page gets frames only around it."""
-        jump_s, self.time_s = time_s - FRAMES_S - self.time_s, time_s + FRAMES_S
-        if self.console:
-            self.console(self.make_view(ZERO_S + self.time_s))
-        self.page.clock.fast_forward(round(1000 * jump_s))
-        self.page.clock.run_for(round(2000 * FRAMES_S))
+        with self.clocks:
+            jump_s, self.time_s = time_s - FRAMES_S - self.time_s, time_s + FRAMES_S
+            if self.console:
+                self.console(self.make_view(ZERO_S + self.time_s))
+            self.page.clock.fast_forward(round(1000 * jump_s))
+            self.page.clock.run_for(round(2000 * FRAMES_S))
         if settles:
             self.settle()
         return self.phase
@@ -110,7 +117,7 @@ def scene(browser, monkeypatch):
         context.clock.pause_at(PAGE_ZERO_S)
         context.add_init_script(COUNT_ANSWERS)
         scene = Scene(context, stack)
-        monkeypatch.setattr(cue_link, "now_s", lambda: ZERO_S + scene.time_s)
+        monkeypatch.setattr(cue_link, "now_s", scene.now_s)
         yield scene
     assert not errors
 
