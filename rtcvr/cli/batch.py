@@ -118,7 +118,8 @@ def _process(batch: "Batch", workers: "Workers") -> int:
 
 def _line(row: "Row") -> str:
     cause = f" ({row['cause']})" if row["verdict"] in ("warn", "fallback", "stop") else ""
-    cvr = "" if row["gm_cvr_petco2"] is None else f", grey matter {row['gm_cvr_petco2']:.3f} %/mmHg"
+    unit = (row["main_unit"] or "").replace("BOLD", "")
+    cvr = "" if row["main_gm_cvr"] is None else f", grey matter {row['main_gm_cvr']:.3f} {unit}"
     return f"{row['name']}: {row['verdict'] or row['status']}{cause}{cvr}. {row['message']}".rstrip()
 
 

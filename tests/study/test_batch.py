@@ -29,7 +29,10 @@ def test_a_study_with_a_bad_run_gives_a_valid_dataset_of_the_rest(tmp_path, caps
 
     assert main(command(root, out, "--jobs", "2", "--gm-mask", str(tmp_path / "gm{sub}.nii.gz"))) == 1
 
-    assert "Left out, with no physio: task-motor" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "Left out, with no physio: task-motor" in printed
+    (median,) = re.findall(r"median (\S+) %BOLD/mmHg", printed)
+    assert f"{GOOD}: good, grey matter {median} %/mmHg." in printed  # the only good run
     table = rows(out)
     assert [(name, row["status"], row["verdict"]) for name, row in table.items()] == [
         (GOOD, "done", "good"),
