@@ -91,6 +91,22 @@ def test_a_block_with_no_known_end_is_drawn_to_now_with_no_countdown():
     np.testing.assert_equal(target_petco2_mmhg(snapshot, np.array([100.0, 185, 187])), [40, 45, np.nan])
 
 
+@pytest.mark.parametrize(
+    ("onsets_s", "length_s", "expected_s"),
+    [
+        ((24.02,), 18, 180),
+        ((24, 76, 128), 18, 180),
+        ((24, 90), 18, None),
+        ((24,), 10, None),
+        ((24, 76, 128, 180), 18, None),
+    ],
+)
+def test_the_planned_length_stands_while_markers_keep_to_the_protocol(onsets_s, length_s, expected_s):
+    snapshot = midway([Block("hold", at_s, length_s) for at_s in onsets_s], schedule_source="markers")
+    protocol = replace(snapshot.protocol, task=Task("breath-hold", 24, 18, 52, 3))
+    assert planned_s(replace(snapshot, series=None, protocol=protocol)) == expected_s
+
+
 def test_the_target_counts_from_the_baseline_and_runs_ahead():
     co2 = lanes(midway(), Span(0, 284))[0]
     drawn = np.interp([10, 19.9, 20.1, 80, 120, 210, 255, 270], co2.target.x, co2.target.y)

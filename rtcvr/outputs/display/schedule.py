@@ -5,11 +5,12 @@ from bisect import bisect_left
 from typing import NamedTuple
 
 from rtcvr.outputs.display.task_words import block_style, capital, is_listed, style_word
-from rtcvr.protocol.schedule import Block
+from rtcvr.protocol.schedule import Block, schedule_of
 from rtcvr.quality.report import Trial
 from rtcvr.snapshot import Snapshot
 
 _OVERDUE_S = 6.0  # beyond two TRs: an export may hold volumes back for a moment
+_ON_TIME_S = 3.0  # by which a marked block may miss the protocol's
 
 
 class Span(NamedTuple):
@@ -45,8 +46,10 @@ def planned_s(snapshot: Snapshot) -> float | None:
     series, quality = snapshot.series, snapshot.quality
     if series and series.volumes:
         return series.volumes * series.tr_s
-    # Markers and a live target do not say what is still to come.
-    return None if quality.schedule_source in ("markers", "target") else quality.task.duration_s
+    if quality.schedule_source not in ("markers", "target"):
+        return quality.task.duration_s
+    # Markers and a live target do not say what is still to come, but a protocol that they keep to does.
+    return snapshot.protocol.task.duration_s if _keeps_to_protocol(snapshot) else None
 
 
 def elapsed_s(snapshot: Snapshot) -> float:
@@ -114,6 +117,17 @@ def phase(snapshot: Snapshot) -> Phase:
         if now_s < block.end_s:
             return Phase(name, block.end_s - now_s, is_hold=True)
     return Phase("Recovery")
+
+
+def _keeps_to_protocol(snapshot: Snapshot) -> bool:
+    cued, planned = snapshot.quality.schedule, schedule_of(snapshot.protocol.task).every_block
+    if cued.ends_unknown or len(cued.every_block) > len(planned):
+        return False
+    return all(
+        one.kind == plan.kind
+        and max(abs(one.onset_s - plan.onset_s), abs(one.end_s - plan.end_s)) <= _ON_TIME_S
+        for one, plan in zip(cued.every_block, planned, strict=False)
+    )
 
 
 def _why_no_volumes(snapshot: Snapshot) -> str:
